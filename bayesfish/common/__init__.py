@@ -1,0 +1,1 @@
+"""What every layer needs: errors, limits, messages, safe writing and parallel work."""

@@ -1,0 +1,47 @@
+"""Numbers in sentences, with digits that stop where the precision does."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """`value` to `digits` significant figures, with thousands marked."""
+    if not math.isfinite(value):
+        return "undefined" if math.isnan(value) else "unbounded"
+    if value == 0:
+        return "0"
+    if not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.{digits - 1}e}"
+    places = digits - 1 - math.floor(math.log10(abs(value)))
+    text = f"{round(value, places):,.{max(places, 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def estimate(draws: ArrayLike, unit: str = "") -> str:
+    """The median of `draws` with its 95% interval, or the one value where nothing is uncertain."""
+    values = np.asarray(draws, dtype=float).ravel()
+    values = values[~np.isnan(values)]
+    if not values.size:
+        return "undefined"
+    lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975], method="nearest")
+    unit = f" {unit}" if unit else ""
+    if lower == upper:
+        return figure(median, 4) + unit
+    digits = 2 if upper - lower > abs(median) else 3 if upper - lower > 0.03 * abs(median) else 4
+    return f"{figure(median, digits)}{unit} (95% interval {figure(lower, digits)} to {figure(upper, digits)})"
+
+
+def chance(probability: float) -> str:
+    """A probability in whole percent; draws cannot show that anything is certain."""
+    return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """`a, b and c`, cut short after `most` items."""
+    words = [f"{item:g}" if isinstance(item, float) else str(item) for item in items]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -1,0 +1,60 @@
+"""What a family gives the projection loop: its stock, and one step forward in time."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+import numpy as np
+
+type Draws = Mapping[str, np.ndarray]
+"""Posterior draws by name. A variable's own axes come first, then (cases or 1, draws)."""
+
+
+class Population(ABC):
+    """A stock that is being projected, for many harvest cases and posterior draws at once.
+
+    Every array ends in the axes (cases, draws), where cases may be 1 and is widened by broadcasting,
+    so state is replaced, never changed in place. In each year the loop reads `quantities`, then calls
+    `advance` up to each harvest, `remove`, and `advance` to the year's end.
+    """
+
+    start: int
+    """The first year of the projection; 0 for a model that has no dated data."""
+
+    seasonal: bool = False
+    """Whether a harvest can fall at any time of year. Otherwise it follows the count at the year's start."""
+
+    structure: Literal["stages", "ages"] | None = None
+    """The key by which a harvest rule chooses among `classes`."""
+
+    classes: Sequence[str] = ("all",)
+
+    spared: Sequence[str] = ()
+    """Classes, such as eggs, that are no part of the stock and are taken only by a rule that names them."""
+
+    @abstractmethod
+    def stock(self) -> np.ndarray:
+        """The amount in each class, (classes, cases, draws), in the unit of catches and triggers."""
+
+    @abstractmethod
+    def remove(self, share: np.ndarray) -> None:
+        """Take `share` (0 to 1, broadcast against `stock`) of each class."""
+
+    @abstractmethod
+    def advance(self, year: int, since: float, until: float, rng: np.random.Generator) -> None:
+        """Move between two times of `year` (0 to 1); unless `seasonal`, always from 0 to 1.
+
+        Noise is drawn with the shape (..., 1, draws), so that all cases meet the same good and bad years.
+        """
+
+    @abstractmethod
+    def quantities(self) -> dict[str, np.ndarray]:
+        """What is reported now, each (cases, draws), the main one first: `biomass`, `abundance[3]`."""
+
+    def lengths(self) -> np.ndarray | None:
+        """The length of the fish in each class, for rules that select by size."""
+        return None
+
+    def integrals(self) -> dict[str, np.ndarray]:
+        """Quantities integrated over the time projected so far, where they change within the year."""
+        return {}

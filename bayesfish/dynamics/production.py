@@ -1,0 +1,138 @@
+"""Surplus production: how a biomass grows, over a year or continuously."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayesfish.dynamics.curve import Curve
+from bayesfish.dynamics.maths import Value, exp, expm1, log, log1p, maximum
+
+type Parameters = Mapping[str, Value]
+
+_SLIVER = 1e-300  # keeps the logarithm of a collapsed stock finite
+
+
+class Growth:
+    """A production curve. Only `production` is essential: the rest has numerical defaults."""
+
+    name: str
+    equation: str
+    parameters: tuple[str, ...]
+
+    def production(self, biomass: Value, p: Parameters) -> Value:
+        """Biomass added per year."""
+        raise NotImplementedError
+
+    def grow(self, biomass: Value, years: Value, p: Parameters) -> Value:
+        """The biomass after `years` (at most 1) of continuous growth."""
+        h = years / 4
+        for _ in range(4):  # Runge-Kutta
+            a = self.production(biomass, p)
+            b = self.production(biomass + h * a / 2, p)
+            c = self.production(biomass + h * b / 2, p)
+            biomass = biomass + h * (a + 2 * b + 2 * c + self.production(biomass + h * c, p)) / 6
+        return biomass
+
+    def integral(self, before: Value, after: Value, years: Value, p: Parameters) -> Value:
+        """Biomass times years under the path that grows from `before` to `after`."""
+        return years * (before + 4 * self.grow(before, years / 2, p) + after) / 6  # Simpson
+
+    def best_biomass(self, p: Parameters) -> Value:
+        """Bmsy, where production peaks below K."""
+        low, high = np.zeros_like(p["K"]), p["K"]
+        for _ in range(60):  # ternary search
+            left, right = (2 * low + high) / 3, (low + 2 * high) / 3
+            rising = self.production(left, p) < self.production(right, p)
+            low, high = np.where(rising, left, low), np.where(rising, high, right)
+        return (low + high) / 2
+
+
+class Exponential(Growth):
+    name = "exponential"
+    equation = "r B"
+    parameters = ("r",)
+
+    def production(self, biomass: Value, p: Parameters) -> Value:
+        return p["r"] * biomass
+
+    def grow(self, biomass: Value, years: Value, p: Parameters) -> Value:
+        return biomass * exp(p["r"] * years)
+
+    def integral(self, before: Value, after: Value, years: Value, p: Parameters) -> Value:
+        return before * (expm1(p["r"] * years) / p["r"])
+
+
+class Schaefer(Growth):
+    name = "schaefer"
+    equation = "r B (1 - B/K)"
+    parameters = ("r", "K")
+
+    def production(self, biomass: Value, p: Parameters) -> Value:
+        return p["r"] * biomass * (1 - biomass / p["K"])
+
+    def grow(self, biomass: Value, years: Value, p: Parameters) -> Value:
+        gain = expm1(p["r"] * years)
+        return biomass * (1 + gain) / (1 + biomass * (gain / p["K"]))
+
+    def integral(self, before: Value, after: Value, years: Value, p: Parameters) -> Value:
+        return p["K"] / p["r"] * log1p(before * (expm1(p["r"] * years) / p["K"]))
+
+    def best_biomass(self, p: Parameters) -> Value:
+        return p["K"] / 2
+
+
+class Fox(Growth):
+    name = "fox"
+    equation = "r B ln(K/B)"
+    parameters = ("r", "K")
+
+    def production(self, biomass: Value, p: Parameters) -> Value:
+        return -p["r"] * biomass * _log_depletion(biomass, p)
+
+    def grow(self, biomass: Value, years: Value, p: Parameters) -> Value:
+        return biomass * exp(_log_depletion(biomass, p) * expm1(-p["r"] * years))
+
+    def best_biomass(self, p: Parameters) -> Value:
+        return p["K"] / np.e
+
+
+class PellaTomlinson(Growth):
+    name = "pella"
+    equation = "r B (1 - (B/K)^(shape - 1)) / (shape - 1)"
+    parameters = ("r", "K", "shape")
+
+    def production(self, biomass: Value, p: Parameters) -> Value:
+        bend = _bend(p)
+        return -p["r"] * biomass * expm1(bend * _log_depletion(biomass, p)) / bend
+
+    def grow(self, biomass: Value, years: Value, p: Parameters) -> Value:
+        bend = _bend(p)
+        crowding = expm1(bend * _log_depletion(biomass, p))
+        return biomass * exp(-log1p(-crowding * expm1(-p["r"] * years)) / bend)
+
+    def best_biomass(self, p: Parameters) -> Value:
+        bend = _bend(p)
+        return p["K"] * np.exp(-np.log1p(bend) / bend)
+
+
+class OwnGrowth(Growth):
+    """A user's production curve."""
+
+    def __init__(self, curve: Curve) -> None:
+        self.curve, self.name, self.parameters = curve, curve.name, tuple(curve.priors)
+        self.equation = f"{curve.name}(B; {', '.join(curve.priors)})"
+
+    def production(self, biomass: Value, p: Parameters) -> Value:
+        return self.curve(maximum(biomass, _SLIVER), p)
+
+
+def _log_depletion(biomass: Value, p: Parameters) -> Value:
+    return log(maximum(biomass / p["K"], _SLIVER))
+
+
+def _bend(p: Parameters) -> Value:
+    # At a shape of exactly 1 the formulas are 0/0; a hair's breadth away they give Fox's limit.
+    return (p["shape"] - 1) + 1e-30
+
+
+GROWTH: dict[str, Growth] = {each.name: each for each in (Exponential(), Schaefer(), Fox(), PellaTomlinson())}

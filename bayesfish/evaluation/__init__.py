@@ -1,0 +1,1 @@
+"""Comparison of hypotheses and checks of one model."""

@@ -1,0 +1,1 @@
+"""Biomass dynamics: one pool of fish that grows and is harvested."""

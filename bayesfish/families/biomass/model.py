@@ -1,0 +1,356 @@
+"""The `biomass` family: surplus production fitted to indices and estimates of biomass."""
+
+from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from bayesfish.common.errors import InputError, unknown
+from bayesfish.dynamics.curve import Curve
+from bayesfish.dynamics.maths import Value, exp, log, maximum, sqrt
+from bayesfish.dynamics.population import Draws, Population
+from bayesfish.dynamics.production import GROWTH, Growth, OwnGrowth
+from bayesfish.families.biomass import data
+from bayesfish.families.biomass.population import BiomassPopulation
+from bayesfish.families.biomass.timeline import Timeline
+from bayesfish.families.curves import curve_option, own_parameters
+from bayesfish.families.model import Model
+from bayesfish.families.parameters import Parameter
+from bayesfish.families.priors import Distribution, lognormal
+from bayesfish.tables.roles import Role
+from bayesfish.tables.table import Table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bayesfish.families.analysis import Analysis
+    from bayesfish.families.charts import Chart
+    from bayesfish.families.graph import Graph
+
+# The range of r for each of FishBase's resilience classes, taken as two log-SDs either side of the median.
+RESILIENCE = {"very low": (0.015, 0.1), "low": (0.05, 0.5), "medium": (0.2, 0.8), "high": (0.6, 1.5)}
+
+type TimeOfYear = Annotated[float, Field(ge=0, lt=1)]
+
+
+class Biomass(Model):
+    """Biomass dynamics, fitted to harvests with indices or direct estimates of biomass.
+
+    Harvest, biomass, K and MSY share the data's unit of mass; r and F are per year.
+    """
+
+    family: ClassVar[str] = "biomass"
+    joined_on_time: ClassVar[bool] = True
+
+    growth: Annotated[str | Curve, *curve_option(GROWTH)] = Field(
+        "schaefer", description="exponential, schaefer, fox or pella"
+    )
+    timing: Literal["annual", "pulse"] | None = Field(
+        None,
+        description="annual steps, or continuous growth with pulses of harvest; pulse if harvests are dated",
+    )
+    process_error: bool | None = Field(
+        None, description="yearly lognormal deviations; on if the curve has a K"
+    )
+    biomass_error: Literal["lognormal", "normal"] = Field(
+        "lognormal", description="error of direct estimates"
+    )
+    index_error: Literal["lognormal", "normal"] = Field(
+        "lognormal", description="normal allows an index of 0"
+    )
+    index_timing: TimeOfYear | dict[str, TimeOfYear] = Field(
+        0.0, description="time of year (0 to 1) of an index given at whole years, for all series or by name"
+    )
+    resilience: Literal["very low", "low", "medium", "high"] | None = Field(
+        None, description="sets the prior on r: very low, low, medium or high"
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _consistent(cls, options: dict[str, Any]) -> dict[str, Any]:
+        priors = options["priors"] if isinstance(options.get("priors"), Mapping) else {}
+        if "B0" in priors and "depletion" in priors:
+            raise InputError("B0 and depletion both set the first biomass; keep only one of them")
+        if isinstance(resilience := options.get("resilience"), str):
+            if "r" in priors:
+                raise InputError("resilience and a prior on r both say what r is; keep only one of them")
+            options = options | {"resilience": resilience.lower().replace("_", " ").replace("-", " ")}
+        return options
+
+    @property
+    def curve(self) -> Growth:
+        return OwnGrowth(self.growth) if isinstance(self.growth, Curve) else GROWTH[self.growth]
+
+    @property
+    def has_capacity(self) -> bool:
+        return "K" in self.curve.parameters
+
+    def is_pulsed(self, table: Table) -> bool:
+        return self.timing == "pulse" if self.timing else data.has_dated_harvests(table)
+
+    def timeline(self, table: Table) -> Timeline:
+        return Timeline.of(table, self.is_pulsed(table), self.times_of(table, "index"))
+
+    def times_of(self, table: Table, role: str) -> np.ndarray:
+        """When each observation of `role` saw the stock, in decimal years."""
+        cells = table.observations(role)
+        times = table["time"][cells["row"]]
+        if role != "index":
+            return times
+        timing = self.index_timing
+        offsets = [
+            timing.get(name, 0.0) if isinstance(timing, dict) else timing for name in table.series(role)
+        ]
+        return np.where(times % 1 == 0, times + np.array(offsets)[cells["series"]], times)
+
+    @classmethod
+    def aligned(cls, models: Mapping[str, Self]) -> Mapping[str, Self]:
+        undecided = {name: model for name, model in models.items() if model.process_error is None}
+        if not any(model.has_capacity for model in undecided.values()):
+            return models
+        return dict(models) | {
+            name: model.but(process_error=True) for name, model in undecided.items() if not model._is_fixed()
+        }
+
+    def _is_fixed(self) -> bool:
+        return all(isinstance(self.priors.get(name), float) for name in self.curve.parameters)
+
+    def roles(self) -> Sequence[Role]:
+        return data.ROLES
+
+    def tidy(self, table: Table) -> Table:
+        if not len(table):
+            return table
+        lognormal = {"index": self.index_error == "lognormal", "biomass": self.biomass_error == "lognormal"}
+        pulse = self.is_pulsed(table)
+        table = data.checked(table, pulse, lognormal)
+        if "index" not in table and "biomass" not in table:
+            table.refuse(
+                "there is no index or estimate of biomass to fit; head a column `index`, `cpue` or `biomass`, "
+                "or name it with --column index=NAME"
+            )
+        for name in self.index_timing if isinstance(self.index_timing, dict) else ():
+            if name not in table.series("index"):
+                table.refuse(f"index_timing: {unknown('index', name, table.series('index'))}")
+        for role in filter(table.__contains__, lognormal):
+            if not table.observations(role)["value"].any():
+                table.refuse(
+                    f"every {role} is zero, which says nothing of the stock's size; check the column"
+                )
+            if (
+                self.fixes(f"sigma_{role}", 0)
+                and not data.stated_variances(table, role, lognormal[role]).all()
+            ):
+                table.refuse(
+                    f"sigma_{role} is 0, so every {role} needs an error of its own; or free sigma_{role}"
+                )
+        years = self.timeline(table).years
+        steps = "continuous growth, with each harvest a pulse at its time" if pulse else "yearly steps"
+        return table.noting(
+            f"Timing: {steps}, {years[0]} to {years[-1]}. Forecasts start in {years[-1] + 1}."
+        )
+
+    def parameters(self, table: Table) -> Sequence[Parameter]:
+        unit = table.unit("harvest", "biomass") or "unit of harvest"
+        capacity, typical = _scales(table)
+        known = {
+            "r": Parameter("r", self._growth_rate_prior(), "intrinsic growth rate", "per year"),
+            "K": Parameter("K", _about(capacity, 1), "carrying capacity", unit),
+            "shape": Parameter("shape", lognormal(1.5, 0.5), "Pella-Tomlinson shape (1 is Fox, 2 Schaefer)"),
+        }
+        own = own_parameters(self.growth) if isinstance(self.growth, Curve) else None
+        parameters = own or [known[name] for name in self.curve.parameters]
+        measured_from_start = (
+            "biomass" in table and self.times_of(table, "biomass")[0] < table["time"][0] // 1 + 1
+        )
+        if self.has_capacity and (
+            "depletion" in self.priors or not ("B0" in self.priors or measured_from_start)
+        ):
+            parameters.append(Parameter("depletion", lognormal(0.8, 0.5), "first biomass over K"))
+        else:
+            parameters.append(
+                Parameter("B0", _about(typical, 1), "biomass at the start of the first year", unit)
+            )
+        if self.has_capacity if self.process_error is None else self.process_error:
+            meaning = "SD of yearly deviations in log biomass"
+            parameters.append(Parameter("sigma_process", lognormal(0.08, 0.5), meaning, may_be_lower=True))
+        if "index" in table:
+            levels = [_level(table[column]) / typical for column in table.columns("index")]
+            each: dict[str, Any] = (
+                {} if "index" in table.frame else {"dim": "series", "labels": table.series("index")}
+            )
+            parameters += [
+                Parameter(
+                    "q",
+                    [lognormal(level, 3) for level in levels],
+                    "catchability",
+                    f"index per {unit}",
+                    **each,
+                ),
+                Parameter(
+                    "sigma_index", lognormal(0.15, 0.7), "extra error of the index", may_be_lower=True, **each
+                ),
+            ]
+        if "biomass" in table:
+            scale, its_unit = (typical, unit) if self.biomass_error == "normal" else (1, "")
+            meaning = "extra error of the biomass estimates"
+            parameters.append(
+                Parameter("sigma_biomass", lognormal(0.15 * scale, 0.7), meaning, its_unit, may_be_lower=True)
+            )
+        return parameters
+
+    def _growth_rate_prior(self) -> Distribution:
+        if self.resilience is None:
+            return lognormal(0.3, 0.8)
+        low, high = RESILIENCE[self.resilience]
+        return lognormal(np.sqrt(low * high), np.log(high / low) / 4)
+
+    def generate(self, graph: "Graph", table: Table) -> None:
+        line = self.timeline(table)
+        states = self._states(graph, table, line)
+        if "index" in table:
+            series = table.observations("index")["series"].to_numpy()
+            q, extra = (graph[name].reshape((-1,))[series] for name in ("q", "sigma_index"))
+            if self.index_error == "normal":  # sigma_index stays a share of the index's usual level
+                extra = extra * np.array([_level(table[column]) for column in table.columns("index")])[series]
+            self._observe(graph, "index", log(q) + line.at(states, self.times_of(table, "index")), extra)
+        if "biomass" in table:
+            self._observe(
+                graph, "biomass", line.at(states, self.times_of(table, "biomass")), graph["sigma_biomass"]
+            )
+
+    def _states(self, graph: "Graph", table: Table, line: Timeline) -> Value:
+        """Log biomass at every moment of the timeline."""
+        import pytensor.tensor as pt
+
+        p, curve, pulse = graph.parameters, self.curve, self.is_pulsed(table)
+        sigma, deviations = p.get("sigma_process", 0.0), pt.zeros(len(line.times))
+        if not graph.is_zero("sigma_process"):
+            yearly = graph.deviations("deviation", deviation_year=line.times[line.year_starts].astype(int))
+            deviations = deviations[line.year_starts].set(yearly)
+
+        def step(
+            state: Value, _: Value, harvest: Value, scale: Value, years: Value, deviation: Value
+        ) -> list[Value]:
+            before = exp(state)
+            left, lacking = _survivors(
+                before if pulse else before + curve.production(before, p), harvest, scale
+            )
+            return [log(curve.grow(left, years, p) if pulse else left) + sigma * deviation, lacking]
+
+        first = log(p["B0"] if "B0" in p else p["depletion"] * p["K"]) + sigma * deviations[0]
+        scale = np.maximum(line.harvest, 1e-9 * _scales(table)[1])
+        later, lacking = graph.recur(
+            step, [first, 0.0], line.harvest, scale, np.diff(line.times), deviations[1:]
+        )
+        graph.require("harvest_was_there", lacking)
+        states = pt.concatenate([first[None], later])
+        biomass = exp(states)
+        shown = len(line.times) if pulse else -1
+        graph.report("biomass", biomass[:shown], time=line.times if pulse else line.years)
+        graph.report("biomass_end", biomass[-1])
+        if pulse:
+            left = maximum(biomass[:-1] - line.harvest, 0)
+            years = np.diff(line.times)
+            mean = line.by_year(curve.integral(left, curve.grow(left, years, p), years, p))
+            graph.report("mean_biomass", mean, year=line.years)
+        return states
+
+    def _observe(self, graph: "Graph", role: str, log_median: Value, extra: Value) -> None:
+        import pymc as pm
+
+        lognormal = getattr(self, f"{role}_error") == "lognormal"
+        stated = data.stated_variances(graph.table, role, lognormal)
+        sigma = sqrt(stated + extra**2) if stated.any() else extra + np.zeros_like(stated)
+        graph.observe(
+            role,
+            pm.LogNormal if lognormal else pm.Normal,
+            mu=log_median if lognormal else exp(log_median),
+            sigma=sigma,
+        )
+        if stated.any():
+            series = graph.table.observations(role)["series"].to_numpy()
+            shares = (series == np.unique(series)[:, None]) / np.bincount(series)[:, None]
+            several = role not in graph.table.frame
+            dims = {"series": graph.table.series(role)} if several else {}
+            graph.report(f"total_error_{role}", (shares if several else shares[0]) @ sigma, **dims)
+
+    def derive(self, table: Table, draws: "xr.Dataset") -> Mapping[str, "xr.DataArray"]:
+        return _results().reference_points(self, table, draws)
+
+    def population(self, table: Table, draws: Draws, start: Mapping[str, Any]) -> Population:
+        year = int(self.timeline(table).times[-1]) if len(table) else 0
+        return BiomassPopulation(self.curve, self.is_pulsed(table), year, draws, start)
+
+    def analyses(self) -> Mapping[str, Callable[..., "Analysis"]]:
+        return {"status": _results().status}
+
+    def equations(self, table: Table) -> Sequence[str]:
+        return _results().equations(self, table)
+
+    def findings(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
+        return _results().findings(self, table, draws)
+
+    def cautions(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
+        return _results().cautions(self, table, draws)
+
+    def charts(self, table: Table, draws: "xr.Dataset", replicates: "xr.Dataset") -> Sequence["Chart"]:
+        from bayesfish.families.biomass.figures import charts
+
+        return charts(self, table, draws, replicates)
+
+    def labels(self, table: Table) -> Mapping[str, str]:
+        unit = table.unit("harvest", "biomass") or "unit of harvest"
+        return {
+            "biomass": f"Biomass ({unit})",
+            "harvest": f"Harvest ({table.unit('harvest', 'biomass') or 'as in the data'})",
+            "B_Bmsy": "B / Bmsy",
+            "F_Fmsy": "F / Fmsy",
+        }
+
+    def series_dims(self) -> Sequence[str]:
+        return ("time", "year")
+
+    def tracked(self) -> Sequence[str]:
+        return ("B_Bmsy", "F_Fmsy") if self.has_capacity else ("biomass",)
+
+
+def _results() -> ModuleType:
+    return import_module("bayesfish.families.biomass.results")  # needs xarray, which `read` does without
+
+
+def _level(values: np.ndarray) -> float:
+    return float(np.exp(np.log(values[values > 0]).mean()))
+
+
+def _about(median: float, sigma: float) -> Distribution | None:
+    return lognormal(median, sigma) if median > 0 else None
+
+
+def _scales(table: Table) -> tuple[float, float]:
+    """Rough sizes of K and of a usual biomass, on which the default priors are centred; 0 with no data."""
+    if not len(table):
+        return 0.0, 0.0
+    largest = float(table.frame["harvest"].groupby(np.floor(table["time"])).sum().max())
+    if "biomass" in table:
+        return max(8 * largest, 3 * float(np.nanmax(table["biomass"]))), _level(table["biomass"])
+    if largest == 0:
+        table.refuse(
+            "nothing was harvested, so an index cannot tell the stock's size; add a biomass estimate"
+        )
+    return 8 * largest, 4 * largest
+
+
+def _survivors(available: Value, harvest: Value, scale: Value) -> tuple[Value, Value]:
+    """The biomass left by a recorded harvest, and by how many SDs that harvest was not there to be taken.
+
+    Exact unless under 2% of the harvest's size is left. Below that it bends smoothly to a floor, so that the
+    sampler is led back from parameters under which the stock would have been fished out.
+    """
+    margin = 0.02 * scale
+    left = maximum(available - harvest, margin)
+    gap = left - (available - harvest)
+    return left - gap * (margin / 2) / (gap + margin / 2), gap / (0.05 * scale)

@@ -1,0 +1,63 @@
+"""The biomass model run forward under harvest."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesfish.common.errors import InputError, unknown
+from bayesfish.dynamics.population import Draws, Population
+from bayesfish.dynamics.production import Growth
+from bayesfish.families.priors import Fixed, parse_prior
+
+
+class BiomassPopulation(Population):
+    """One pool of biomass, from each draw's last state."""
+
+    def __init__(
+        self, growth: Growth, pulse: bool, year: int, draws: Draws, start: Mapping[str, Any]
+    ) -> None:
+        self.growth, self.seasonal, self.start, self.draws = growth, pulse, year, draws
+        self.biomass = draws["biomass_end"]
+        for name, value in start.items():
+            if name != "biomass":
+                raise InputError(unknown("starting value", name, ["biomass"]))
+            given = parse_prior(value)
+            if not isinstance(given, Fixed) or given.value < 0:
+                raise InputError(f"the starting biomass must be a number of at least 0, not {value!r}")
+            self.biomass = np.full_like(self.biomass, given.value)
+        self._counted = self.biomass
+        self._integral = np.zeros_like(self.biomass)
+
+    def stock(self) -> np.ndarray:
+        return self.biomass[None]
+
+    def remove(self, share: np.ndarray) -> None:
+        self.biomass = (self.biomass[None] * (1 - share))[0]
+
+    def advance(self, year: int, since: float, until: float, rng: np.random.Generator) -> None:
+        before = self.biomass
+        if self.seasonal:
+            self.biomass = self.growth.grow(before, until - since, self.draws)
+            self._integral = self._integral + self.growth.integral(
+                before, self.biomass, until - since, self.draws
+            )
+        else:
+            # Production follows the biomass counted before the harvest, unless none was left to produce it.
+            produced = self.growth.production(self._counted, self.draws)
+            self.biomass = np.maximum(before + produced, 0) * (before > 0)
+        if until == 1 and "sigma_process" in self.draws:
+            deviation = rng.standard_normal((1, self.biomass.shape[-1]))
+            self.biomass = self.biomass * np.exp(self.draws["sigma_process"] * deviation)
+        self._counted = self.biomass
+
+    def quantities(self) -> dict[str, np.ndarray]:
+        return self._with_status(self.biomass)
+
+    def integrals(self) -> dict[str, np.ndarray]:
+        return self._with_status(self._integral) if self.seasonal else {}
+
+    def _with_status(self, biomass: np.ndarray) -> dict[str, np.ndarray]:
+        return {"biomass": biomass} | (
+            {"B_Bmsy": biomass / self.draws["Bmsy"]} if "Bmsy" in self.draws else {}
+        )

@@ -1,0 +1,200 @@
+"""The PyMC model that a family writes its equations into. Importing this imports PyMC."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pytensor.graph.basic import Constant
+from pytensor.graph.replace import clone_replace
+from pytensor.graph.traversal import truncated_graph_inputs
+
+from bayesfish.dynamics.maths import Value
+from bayesfish.families.distributions import KINDS
+from bayesfish.families.parameters import Parameter, Priors
+from bayesfish.families.priors import Distribution, Earlier, Fixed, Support
+from bayesfish.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The observations of one role: their random variable, and `Table.observations` for them."""
+
+    variable: Value
+    cells: pd.DataFrame
+    measure: str
+
+
+class Graph:
+    """A `pm.Model` under construction, with the parameters in it and a record of what is observed.
+
+    `graph["r"]` or `graph.parameters` gives a parameter. Anything else is ordinary PyMC and PyTensor.
+    """
+
+    def __init__(self, table: Table, parameters: Sequence[Parameter], priors: Priors) -> None:
+        self.table, self.priors = table, priors
+        self.model = pm.Model(model=None)
+        self.observed: dict[str, Observed] = {}
+        self.elements: dict[str, list[str]] = {}
+        """The parameter elements held by each free random variable that is not a deviation."""
+        self._earlier: dict[str, list[tuple[np.ndarray, Value]]] = {}
+        with self.model:
+            self.parameters = {each.name: self._parameter(each) for each in parameters}
+
+    def __getitem__(self, name: str) -> Value:
+        return self.parameters[name]
+
+    def is_zero(self, name: str) -> bool:
+        """Whether a scalar parameter is absent or fixed at zero."""
+        return self.priors.get(name, Fixed(0.0)) == Fixed(0.0)
+
+    def deviations(self, name: str, **dims: Sequence[Any]) -> Value:
+        """Standard normal process deviations, with a keyword for each dimension and its labels.
+
+        Write each state as `expected + sigma * deviation`, in that form and on a scale where the state is
+        roughly normal. The sampler then finds its own blend of centred and non-centred coordinates.
+        """
+        return pm.Normal(name, dims=self._dims(dims))
+
+    def report(self, name: str, value: Value, **dims: Sequence[Any]) -> Value:
+        """Keep `value` in the posterior, with a keyword for each dimension and its labels."""
+        return pm.Deterministic(name, pt.as_tensor(value), dims=self._dims(dims) or None)
+
+    def observe(
+        self,
+        role: str,
+        distribution: Any,
+        *,
+        cells: pd.DataFrame | None = None,
+        measure: str = "",
+        **named: Any,
+    ) -> None:
+        """Give the likelihood of `table.observations(role)`, or of the part of them in `cells`.
+
+        `distribution` is a PyMC class, or `pm.CustomDist` with `logp` and `random`, on the data's own
+        scale; `named` are its arguments, a `pm.CustomDist`'s being a tuple named `arguments`. Likelihoods
+        are comparable only if they have the same `measure`: by default "density" or "count".
+        """
+        cells = self.table.observations(role) if cells is None else cells
+        if len(cells):
+            arguments = named.pop("arguments", ())
+            dims = self._dims({f"{role}_observation": range(len(cells))})
+            values = cells["value"].to_numpy()
+            variable = distribution(f"observed_{role}", *arguments, **named, observed=values, dims=dims)
+            measure = measure or ("density" if variable.dtype.startswith("float") else "count")
+            self.observed[role] = Observed(variable, cells, measure)
+
+    def require(self, name: str, misfit: Value) -> None:
+        """Condition on a known fact, such as that a recorded catch was there to be taken.
+
+        `misfit` is 0 where the fact holds, and grows smoothly in standard deviations where it does not.
+        """
+        pm.Normal(name, mu=pt.sqrt(pt.sum(misfit**2) + 1e-30), observed=0.0)
+
+    @staticmethod
+    def recur(step: Callable[..., Sequence[Value]], start: Sequence[Value], *sequences: Value) -> list[Value]:
+        """Run `state = step(*state, *inputs)` along `sequences`, and give each part's value after every step.
+
+        Unlike in a bare `scan`, the step may use parameters from outside it.
+        """
+        start = [pt.as_tensor(part).astype("float64") for part in start]
+        inputs = [pt.as_tensor(each) for each in sequences]
+        slots = [each[0].type() for each in inputs] + [part.type() for part in start]
+        after = step(*slots[len(inputs) :], *slots[: len(inputs)])
+        after = [
+            before.type.filter_variable(pt.as_tensor(part).astype("float64"))
+            for before, part in zip(start, after, strict=True)
+        ]
+        # A random variable that a scan captures for itself is drawn afresh at every step.
+        used = truncated_graph_inputs(after, slots)
+        outside = [each for each in used if each not in slots and not isinstance(each, Constant)]
+        history = pytensor.scan(
+            lambda *inner: clone_replace(after, dict(zip(slots + outside, inner, strict=True))),
+            sequences=inputs,
+            outputs_info=start,
+            non_sequences=outside,
+            strict=True,
+            return_updates=False,
+        )
+        return history if isinstance(history, list) else [history]
+
+    def _dims(self, dims: dict[str, Sequence[Any]]) -> tuple[str, ...]:
+        self.model.add_coords({name: list(labels) for name, labels in dims.items()})
+        return tuple(dims)
+
+    def _parameter(self, parameter: Parameter) -> Value:
+        elements = parameter.elements
+        priors = [self.priors[element] for element in elements]
+        if not parameter.dim:
+            return self._element(parameter.name)
+        dims = self._dims({parameter.dim: parameter.labels})
+        alike = [each for each in priors if isinstance(each, Distribution)]
+        if len(alike) == len(priors) and len({(each.kind, each.support) for each in alike}) == 1:
+            self.elements[parameter.name] = elements
+            return _random_variable(parameter.name, alike[0], np.array([p.arguments for p in alike]).T, dims)
+        if all(isinstance(each, Fixed) for each in priors):
+            return pt.as_tensor(np.array([each.quantile(0.5) for each in priors]))
+        return pm.Deterministic(parameter.name, pt.stack([self._element(e) for e in elements]), dims=dims)
+
+    def _element(self, element: str) -> Value:
+        prior = self.priors[element]
+        if isinstance(prior, Fixed):
+            return pt.as_tensor(np.float64(prior.value))
+        name = element.replace("/", "|")  # PyMC keeps the slash for itself
+        self.elements[name] = [element]
+        if isinstance(prior, Earlier):
+            return self._from_earlier(name, prior)
+        return _random_variable(name, prior, np.array(prior.arguments), None)
+
+    def _from_earlier(self, name: str, prior: Earlier) -> Value:
+        """One step of a multivariate normal matched to an earlier fit's draws on the unconstrained scale."""
+        free = prior.support.unconstrain(prior.draws)
+        before = self._earlier.setdefault(prior.source, [])
+        mu, rest = free.mean(), free - free.mean()
+        if before:
+            predictors = np.column_stack([centred for centred, _ in before])
+            slopes = np.linalg.lstsq(predictors, rest, rcond=1e-6)[0]
+            mu = mu + sum(slope * value for slope, (_, value) in zip(slopes, before, strict=True))
+            rest = rest - predictors @ slopes
+        variable = _transformed_normal(name, mu, max(rest.std(), 0.01 * free.std()), prior.support)
+        score = (_unconstrain(variable, prior.support) - free.mean()) / free.std()
+        before.append(((free - free.mean()) / free.std(), score))
+        return variable
+
+
+def _random_variable(name: str, prior: Distribution, arguments: np.ndarray, dims: Any) -> Value:
+    kind, named = KINDS[prior.kind].in_pymc(*arguments)
+    if prior.support == prior.whole_support:
+        return getattr(pm, kind)(name, **named, dims=dims)
+    lower, upper = (end if np.isfinite(end) else None for end in (prior.support.lower, prior.support.upper))
+    return pm.Truncated(name, getattr(pm, kind).dist(**named), lower=lower, upper=upper, dims=dims)
+
+
+def _unconstrain(value: Value, support: Support) -> Value:
+    above = pt.log(value - support.lower) if np.isfinite(support.lower) else 0.0
+    below = pt.log(support.upper - value) if np.isfinite(support.upper) else 0.0
+    return value if support == Support() else above - below
+
+
+def _transformed_normal(name: str, mu: Value, sigma: float, support: Support) -> Value:
+    def logp(value: Value, mu: Value, sigma: Value) -> Value:
+        free = _unconstrain(value, support)
+        return pm.logp(pm.Normal.dist(mu, sigma), free) + pt.log(pytensor.grad(free.sum(), value))
+
+    def random(mu: np.ndarray, sigma: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
+        return np.asarray(support.constrain(rng.normal(mu, sigma, size)))
+
+    ends = [end if np.isfinite(end) else None for end in (support.lower, support.upper)]
+    return pm.CustomDist(
+        name,
+        mu,
+        sigma,
+        logp=logp,
+        random=random,
+        support_point=lambda rv, size, mu, sigma: support.constrain(mu),
+        default_transform=None if support == Support() else pm.distributions.transforms.Interval(*ends),
+    )

@@ -1,0 +1,221 @@
+"""What every family is: its options, its priors, and the few things that only it knows."""
+
+import html
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from bayesfish.common.errors import InputError, Problems
+from bayesfish.common.options import Options
+from bayesfish.dynamics.population import Draws, Population
+from bayesfish.families import OWN_FAMILIES
+from bayesfish.families.parameters import Parameter, Priors, choose_priors
+from bayesfish.families.priors import Fixed, parse_prior
+from bayesfish.tables.assembly import assemble
+from bayesfish.tables.roles import Role
+from bayesfish.tables.sheets import Data, Reading, Sheet, load_sheets
+from bayesfish.tables.table import Table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bayesfish.families.analysis import Analysis
+    from bayesfish.families.charts import Chart
+    from bayesfish.families.graph import Graph
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """A column of a ranking, lower being better, or NaN where it is undefined.
+
+    `score(table, estimate, k)` is given the maximum-likelihood fit of `model`, which has k free parameters.
+    """
+
+    name: str
+    meaning: str
+    model: "Model"
+    score: Callable[[Table, "xr.Dataset", int], float]
+
+
+class Model(Options):
+    """A family with its options chosen and a value, a prior or the default for each parameter.
+
+    A new family subclasses this, names itself in `family`, declares its options as fields with
+    descriptions, and overrides what it needs. In the methods below, `draws` is the posterior with one
+    `draw` dimension, last; fixed parameters are in it too. A model with no data has an empty table.
+    """
+
+    family: ClassVar[str]
+    joined_on_time: ClassVar[bool] = False
+    """Whether a row is a moment, so that times are unique and several files are joined on them."""
+
+    priors: dict[str, Any] = Field(default_factory=dict)
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "family" in vars(cls) and not cls.__module__.startswith("bayesfish."):
+            OWN_FAMILIES[cls.family] = cls
+
+    @field_validator("priors")
+    @classmethod
+    def _readable(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """Priors as plain numbers and text, by element where they came as a table of labels."""
+        problems, flat = Problems(), dict[str, Any]()
+        for name, spec in given.items():
+            parts = (
+                {f"{name}[{k}]": v for k, v in spec.items()} if isinstance(spec, Mapping) else {name: spec}
+            )
+            for element, part in parts.items():
+                with problems.at(element):
+                    many = isinstance(part, list | tuple | np.ndarray)
+                    flat[element] = [_plain(each) for each in part] if many else _plain(part)
+        problems.refuse_if_any()
+        return flat
+
+    # Data
+
+    def roles(self) -> Sequence[Role]:
+        """The columns that this model reads."""
+        return ()
+
+    def assemble(self, sheets: Sequence[Sheet], reading: Reading) -> Table:
+        """The table in the user's sheets. Override it for a layout that is not a column for each role."""
+        return assemble(sheets, self.roles(), reading, join=self.joined_on_time)
+
+    def tidy(self, table: Table) -> Table:
+        """Refuse what cannot be fitted, set aside what cannot be used, and note what is assumed.
+
+        It also sees the empty table, and its own result: tidying twice changes nothing.
+        """
+        return table
+
+    def units_left_out(self, table: Table) -> tuple[str, np.ndarray]:
+        """The unit of cross-validation, and the one that each row belongs to."""
+        if "time" in table:
+            return "year", np.floor(table["time"]).astype(int)
+        return "row", np.arange(1, len(table) + 1)
+
+    # The model
+
+    def parameters(self, table: Table) -> Sequence[Parameter]:
+        """The parameters in use under these options, with default priors scaled to the data."""
+        raise NotImplementedError
+
+    def generate(self, graph: "Graph", table: Table) -> None:
+        """Write the states and the likelihood into `graph`. Called only when there are data."""
+
+    def derive(self, table: Table, draws: "xr.Dataset") -> Mapping[str, "xr.DataArray"]:
+        """Further quantities for the posterior, worked out from each draw."""
+        return {}
+
+    def population(self, table: Table, draws: Draws, start: Mapping[str, Any]) -> Population:
+        """The stock at the start of a forecast. `start` replaces parts of each draw's last state."""
+        raise InputError(f"a {self.family} model does not run through time, so it cannot be forecast")
+
+    def analyses(self) -> Mapping[str, Callable[..., "Analysis"]]:
+        """Named analyses, the usual one first: `function(model, table, draws, *, option=default)`.
+
+        Options are checked against their annotations. One that takes `rng` is given a seeded generator.
+        """
+        return {}
+
+    @classmethod
+    def aligned(cls, models: Mapping[str, Self]) -> Mapping[str, Self]:
+        """The hypotheses of one study, with any defaults made alike that must be alike to compare them."""
+        return models
+
+    # What is said and shown
+
+    def equations(self, table: Table) -> Sequence[str]:
+        """The model in lines of plain text."""
+        return ()
+
+    def findings(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
+        """The answer, in plain sentences."""
+        return ()
+
+    def cautions(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
+        """Reasons to doubt the answer that only this family can see."""
+        return ()
+
+    def charts(self, table: Table, draws: "xr.Dataset", replicates: "xr.Dataset") -> Sequence["Chart"]:
+        """The family's figures. `replicates[role]` is posterior predictive, (observation, draw)."""
+        return ()
+
+    def labels(self, table: Table) -> Mapping[str, str]:
+        """Axis labels with units for the quantities that are derived or forecast, by name."""
+        return {}
+
+    def series_dims(self) -> Sequence[str]:
+        """Dimensions whose variables are too long for a summary unless they are asked for."""
+        return ("time",)
+
+    def forecast_obstacle(self) -> str:
+        """Why this hypothesis cannot be run forward, as when observed density drives it; usually nothing.
+
+        Such a model uses its observations as predictors, so it is scored only by leaving out the future.
+        """
+        return ""
+
+    def tracked(self) -> Sequence[str]:
+        """The yearly series in the posterior whose retrospective bias is checked."""
+        return ()
+
+    def processes(self) -> Sequence[str]:
+        """The biological processes that this hypothesis asserts. A ranking sums the support for each."""
+        return ()
+
+    def own_criterion(self, table: Table) -> "Criterion | None":
+        """A further criterion, of the field's own, to show beside the ranking."""
+        return None
+
+    # Written once for all families
+
+    def read(self, data: Data | Table | None, reading: Reading | None = None) -> Table:
+        """The checked table in `data`: a path, a DataFrame, a list of them, or nothing."""
+        if not isinstance(data, Table):
+            reading = reading or Reading()
+            sheets = load_sheets(data, reading)
+            data = self.assemble(sheets, reading) if sheets else Table()
+        return self.tidy(data)
+
+    def graph(self, table: Table, priors: Priors) -> "Graph":
+        """The PyMC model for a checked table and chosen priors, with its record of what is observed."""
+        from bayesfish.families.graph import Graph
+
+        graph = Graph(table, self.parameters(table), priors)
+        if len(table):
+            with graph.model:
+                self.generate(graph, table)
+        return graph
+
+    def build(self, data: Data | Table | None = None) -> Any:
+        """The plain `pm.Model` for `data`, to inspect, extend or sample from."""
+        table = self.read(data)
+        priors = choose_priors(self.parameters(table), self.priors, _no_earlier_fits)
+        return self.graph(table, priors).model
+
+    def fixes(self, name: str, value: float) -> bool:
+        """Whether the user has fixed the parameter `name` at `value`."""
+        return self.priors.get(name) == value
+
+    def but(self, **options: Any) -> Self:
+        """This model with some options changed."""
+        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | options)
+
+    def _repr_html_(self) -> str:
+        settings = {"family": self.family} | self.model_dump(exclude={"priors"}) | self.priors
+        cells = ((html.escape(name), html.escape(str(value))) for name, value in settings.items())
+        return f"<table>{''.join(f'<tr><th>{k}</th><td>{v}</td></tr>' for k, v in cells)}</table>"
+
+
+def _plain(spec: object) -> float | str:
+    prior = parse_prior(spec)
+    return prior.value if isinstance(prior, Fixed) else spec if isinstance(spec, str) else str(prior)
+
+
+def _no_earlier_fits(source: str, element: str) -> np.ndarray:
+    raise InputError("`from:` is resolved when a model is fitted; use `fit.build()` for that fit's pm.Model")

@@ -1,0 +1,117 @@
+"""A family's parameters, and the prior that each ends up with."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesfish.common.errors import InputError, Problems, unknown
+from bayesfish.families.priors import Distribution, Earlier, Fixed, Prior, Support, parse_prior
+
+type Default = Prior | float | None
+type Priors = dict[str, Prior]
+"""The prior of every element of every parameter, by names such as `r` and `q[trawl]`."""
+
+type EarlierDraws = Callable[[str, str], np.ndarray]
+"""Gives the draws of an earlier fit (by its name or path) for one element."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter: a number, or with `dim` and `labels` a vector of them.
+
+    `default` is a prior or fixed value, or one for each label; None means that the user must give it.
+    A fixed value may sit on `lower` only if `may_be_lower`, as an error SD of 0 can.
+    """
+
+    name: str
+    default: Default | Sequence[Default]
+    meaning: str
+    unit: str = ""
+    lower: float = 0.0
+    upper: float = math.inf
+    may_be_lower: bool = False
+    dim: str | None = None
+    labels: Sequence[str | int] = ()
+
+    @property
+    def support(self) -> Support:
+        return Support(self.lower, self.upper)
+
+    @property
+    def elements(self) -> list[str]:
+        return [f"{self.name}[{label}]" for label in self.labels] if self.dim else [self.name]
+
+
+def choose_priors(
+    parameters: Sequence[Parameter], given: Mapping[str, object], earlier: EarlierDraws | None = None
+) -> Priors:
+    """The prior of each element: its own from `given`, else its whole vector's, else the default.
+
+    Without `earlier`, a `from:` prior is left with no draws.
+    """
+    problems, priors = Problems(), {}
+    names = [name for each in parameters for name in (each.name, *each.elements)]
+    for name in given:
+        if name not in names:
+            problems.add(unknown("parameter", name, names))
+    for parameter in parameters:
+        with problems.at():
+            for element, spec in _specs(parameter, given).items():
+                with problems.at(f"the prior of {element}"):
+                    priors[element] = _checked(spec, parameter, element, earlier)
+    problems.refuse_if_any()
+    return priors
+
+
+def _specs(parameter: Parameter, given: Mapping[str, object]) -> dict[str, object]:
+    elements = parameter.elements
+    specs: dict[str, object] = {}
+    for whole in (parameter.default, given.get(parameter.name)):
+        if isinstance(whole, list | tuple):
+            if len(whole) != len(elements):
+                raise InputError(
+                    f"{parameter.name} takes {len(elements)} value(s), but {len(whole)} are given"
+                )
+            specs |= dict(zip(elements, whole, strict=True))
+        elif whole is not None:
+            specs |= dict.fromkeys(elements, whole)
+    return {element: given.get(element, specs.get(element)) for element in elements}
+
+
+def _checked(spec: object, parameter: Parameter, element: str, earlier: EarlierDraws | None) -> Prior:
+    if spec is None:
+        raise InputError(f"it has no default; give the {parameter.meaning} as a value or a prior")
+    prior = parse_prior(spec)
+    if isinstance(prior, Distribution):
+        return prior.within(parameter.support)
+    if isinstance(prior, Earlier):
+        if earlier is None:
+            return replace(prior, support=parameter.support)
+        draws = earlier(prior.source, prior.variable or element) * prior.factor
+        prior = Fixed(float(draws[0])) if np.ptp(draws) == 0 else replace(prior, draws=draws)
+    for value in prior.quantile([0.0, 1.0]):
+        if not parameter.lower <= value <= parameter.upper or not math.isfinite(value):
+            raise InputError(
+                f"{value:g} is impossible for the {parameter.meaning}; it is {parameter.support}"
+            )
+        if value == parameter.lower and not parameter.may_be_lower:
+            raise InputError(
+                f"the {parameter.meaning} must be above {parameter.lower:g}; give a larger value"
+            )
+    return replace(prior, support=parameter.support) if isinstance(prior, Earlier) else prior
+
+
+def draw_from(priors: Priors, size: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Independent draws of every element. Those from one earlier fit are taken together."""
+    picks: dict[str, np.ndarray] = {}
+    draws = {}
+    for name, prior in priors.items():
+        if isinstance(prior, Earlier):
+            if prior.source not in picks:
+                picks[prior.source] = np.resize(rng.permutation(prior.draws.size), size)
+            draws[name] = prior.draws[picks[prior.source]]
+        else:
+            draws[name] = prior.quantile(rng.random(size))
+    return draws

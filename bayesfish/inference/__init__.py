@@ -1,0 +1,1 @@
+"""Compiling, sampling, maximum likelihood, and the fit with its storage."""

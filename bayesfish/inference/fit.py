@@ -1,0 +1,152 @@
+"""A fitted model, and a set of them by group."""
+
+import html
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesfish.families.model import Model
+from bayesfish.families.parameters import Priors
+from bayesfish.families.priors import Fixed
+from bayesfish.inference.summary import summarise
+from bayesfish.tables.table import Table
+
+type Method = Literal["nuts", "ml", "priors"]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A model with its data and its draws.
+
+    `idata` is what ArviZ takes. `method` is `priors` when there was nothing to estimate from, and then a
+    model with everything fixed has a single draw. `failures` say why the draws are not to be trusted;
+    `cautions` are reasons to doubt sound draws. `settings` records the sampler's work and the versions.
+    """
+
+    model: Model
+    table: Table
+    priors: Priors
+    idata: xr.DataTree = field(repr=False)
+    method: Method
+    seed: int
+    failures: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def status(self) -> Literal["ok", "unreliable"]:
+        return "unreliable" if self.failures else "ok"
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.failures + self.cautions
+
+    @property
+    def free(self) -> list[str]:
+        """The parameter elements that are not fixed."""
+        return [name for name, prior in self.priors.items() if not isinstance(prior, Fixed)]
+
+    @cached_property
+    def draws(self) -> xr.Dataset:
+        """The posterior with the chains end to end along one last dimension, `draw`."""
+        return pooled(self.idata["posterior"].to_dataset())
+
+    @cached_property
+    def replicates(self) -> xr.Dataset:
+        """Posterior predictive data by role, each (observation, draw), in `Table.observations` order."""
+        if "posterior_predictive" not in self.idata:
+            return xr.Dataset()
+        predicted = pooled(self.idata["posterior_predictive"].to_dataset())
+        return predicted.rename({name: str(name).removeprefix("observed_") for name in predicted})
+
+    def element(self, name: str) -> np.ndarray:
+        """The draws of one number, named as in a summary: `r`, `q[trawl]`, `biomass[1989]`."""
+        from bayesfish.inference.summary import element
+
+        return element(self.draws, name)
+
+    def summary(self, var: str | Sequence[str] | None = None, interval: float = 0.95) -> pd.DataFrame:
+        """Parameters and derived quantities, or only those in `var`, which is how series are had."""
+        return summarise(self, var, interval)
+
+    def findings(self) -> Sequence[str]:
+        """The answer, in plain sentences."""
+        return self.model.findings(self.table, self.draws)
+
+    def build(self) -> Any:
+        """The plain `pm.Model` that was fitted."""
+        return self.model.graph(self.table, self.priors).model
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit as netCDF. A failed write leaves any earlier file whole."""
+        from bayesfish.inference.storage import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        return "\n".join([self._heading(), *self.warnings, self.summary().to_string(index=False)])
+
+    def _repr_html_(self) -> str:
+        lines = "".join(f"<p>{html.escape(line)}</p>" for line in (self._heading(), *self.warnings))
+        return lines + self.summary().to_html(index=False, na_rep="", float_format="{:.4g}".format)
+
+    def _heading(self) -> str:
+        return f"{self.model.family} fit ({self.method}, {self.status})"
+
+
+@dataclass(frozen=True, eq=False)
+class Fits(Mapping[str, Fit]):
+    """One fit for each group of the column `by`. Groups in `refused` have the reason instead."""
+
+    by: str
+    fits: Mapping[str, Fit]
+    refused: Mapping[str, str] = field(default_factory=dict)
+
+    def __getitem__(self, group: str) -> Fit:
+        return self.fits[group]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.fits)
+
+    def __len__(self) -> int:
+        return len(self.fits)
+
+    @property
+    def status(self) -> Literal["ok", "unreliable"]:
+        return "ok" if all(fit.status == "ok" for fit in self.values()) else "unreliable"
+
+    def summary(self, var: str | Sequence[str] | None = None, interval: float = 0.95) -> pd.DataFrame:
+        """Every group's summary, with `group` first and a `status` of ok, unreliable or refused."""
+        parts = [
+            fit.summary(var, interval).assign(group=name, status=fit.status) for name, fit in self.items()
+        ]
+        parts += [
+            pd.DataFrame({"group": [name], "status": "refused", "warning": why})
+            for name, why in self.refused.items()
+        ]
+        frame = pd.concat(parts, ignore_index=True)
+        return frame[["group", *frame.columns.drop("group")]]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write all the groups to one netCDF file."""
+        from bayesfish.inference.storage import save
+
+        save(self, path)
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html(index=False, na_rep="", float_format="{:.4g}".format)
+
+
+def pooled(chains: xr.Dataset) -> xr.Dataset:
+    """`chains` with (chain, draw) run together as one last dimension, `draw`."""
+    variables = {}
+    for name, variable in chains.items():
+        values = np.moveaxis(variable.to_numpy().reshape(-1, *variable.shape[2:]), 0, -1)
+        variables[name] = (*variable.dims[2:], "draw"), np.ascontiguousarray(values)
+    return xr.Dataset(variables, chains.drop_vars(["chain", "draw"], errors="ignore").coords)

@@ -1,0 +1,1 @@
+"""Forecasts, risks, searches and analyses made from fits."""

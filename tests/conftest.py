@@ -1,0 +1,23 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Gives the path of a file in the folder of reference data, or skips the test."""
+    folder = Path(os.environ.get("BAYESFISH_SHARED", ROOT.parent / "shared"))
+
+    def find(name):
+        if not (folder / name).exists():
+            pytest.skip(f"{name} is not in the reference data; BAYESFISH_SHARED names its folder")
+        return folder / name
+
+    return find
