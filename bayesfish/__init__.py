@@ -36,6 +36,10 @@ _HOMES = {
 
 __all__ = sorted(_HOMES)
 
+# `report` is both a verb and a folder. Importing the folder now stops it from later hiding the verb.
+import_module(f"{__name__}.report")
+del globals()["report"]
+
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
