@@ -1,0 +1,51 @@
+"""How a fish grows, gains weight, matures and spawns. Each takes numbers, draws or a model's variables."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bayesfish.dynamics.maths import Value, exp, expm1, log1p, logistic
+
+LOGIT_95 = float(np.log(19))
+
+
+def von_bertalanffy(age: Value, Linf: Value, K: Value, t0: Value) -> Value:
+    """Length at `age` (years), in the unit of `Linf`. It is 0 at `t0` and negative before."""
+    return -Linf * expm1(-K * (age - t0))
+
+
+def gompertz(age: Value, Linf: Value, K: Value, t0: Value) -> Value:
+    """Length at `age` (years). Growth is fastest at `t0`, at 37% of `Linf`."""
+    return Linf * exp(-exp(-K * (age - t0)))
+
+
+def logistic_growth(age: Value, Linf: Value, K: Value, t0: Value) -> Value:
+    """Length at `age` (years). Growth is fastest at `t0`, at half of `Linf`."""
+    return Linf * logistic(K * (age - t0))
+
+
+GROWTH_CURVES: dict[str, Callable[[Value, Value, Value, Value], Value]] = {
+    "von-bertalanffy": von_bertalanffy,
+    "gompertz": gompertz,
+    "logistic": logistic_growth,
+}
+
+
+def age_at_length(length: Value, Linf: Value, K: Value, t0: Value) -> Value:
+    """The age (years) at which a von Bertalanffy curve reaches `length`, which must be below `Linf`."""
+    return t0 - log1p(-length / Linf) / K
+
+
+def allometry(length: Value, a: Value, b: Value) -> Value:
+    """Weight or eggs at `length`: a length^b."""
+    return a * length**b
+
+
+def maturity_logit(size: Value, half: Value, most: Value) -> Value:
+    """The log odds of being mature at a length or age, where 50% are at `half` and 95% at `most`."""
+    return LOGIT_95 * (size - half) / (most - half)
+
+
+def ogive(size: Value, half: Value, most: Value) -> Value:
+    """The share mature at a length or age, where 50% are at `half` (L50) and 95% at `most` (L95)."""
+    return logistic(maturity_logit(size, half, most))
