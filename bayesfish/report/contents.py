@@ -61,10 +61,10 @@ class ReferenceTable:
 class Contents:
     """Everything on the page.
 
-    `checks`, `forecasts` and each `Answers.results` are keyed by a hypothesis or an earlier fit. Any other key,
-    such as `average`, stands for the ranked hypotheses taken together, and is the one that leads the page.
-    `notes` are the author's caveats, and `omissions` say what was asked for but could not be done. `files`
-    gives the CSV of `summary`, `checks`, `forecast`, `risk` and `decisions`, where they were written.
+    `checks`, `forecasts` and each `Answers.results` are keyed by a hypothesis or an earlier fit, or for one
+    group of it by `HYPOTHESIS/GROUP`. Any other key, such as `average`, stands for several hypotheses taken
+    together, and leads the page. `notes` are the author's caveats, and `omissions` say what was asked for but
+    could not be done. `files` gives the CSV of `summary`, `checks`, `forecast`, `risk` and `decisions`.
     """
 
     title: str
