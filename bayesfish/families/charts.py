@@ -42,6 +42,15 @@ class Bars:
 
 
 @dataclass(frozen=True)
+class Area:
+    """A curve filled down to zero, such as a density."""
+
+    x: ArrayLike
+    y: ArrayLike
+    label: str = ""
+
+
+@dataclass(frozen=True)
 class Bubbles:
     """Signed values, such as residuals, shown by area and colour."""
 
@@ -76,12 +85,16 @@ class Quadrants:
     probabilities: dict[str, float]
 
 
-type Mark = Band | Line | Points | Bars | Bubbles | Surface | Reference | Quadrants
+type Mark = Band | Line | Points | Bars | Area | Bubbles | Surface | Reference | Quadrants
 
 
 @dataclass(frozen=True)
 class Panel:
-    """One pair of axes. Labels carry their units."""
+    """One pair of axes. Labels carry their units.
+
+    Marks with one label share a colour and a line of the legend. Names may stand for numbers on either axis,
+    and long ones are listed down the side. Limits are chosen to show the data, unless `y_limits` are given.
+    """
 
     x_label: str
     y_label: str
@@ -89,13 +102,18 @@ class Panel:
     title: str = ""
     log_x: bool = False
     log_y: bool = False
+    y_limits: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
 class Chart:
-    """A figure. `name` is its file's stem, and `caption` tells a reader what to look for."""
+    """A figure. `name` is its file's stem, and `caption` tells a reader what to look for.
+
+    `small` panels are half as wide, for many simple ones.
+    """
 
     name: str
     title: str
     caption: str = ""
     panels: Sequence[Panel] = field(default_factory=list)
+    small: bool = False
