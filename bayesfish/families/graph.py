@@ -10,8 +10,8 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
-from pytensor.graph.replace import clone_replace
-from pytensor.graph.traversal import truncated_graph_inputs
+from pytensor.graph.replace import graph_replace
+from pytensor.graph.traversal import toposort
 
 from bayesfish.dynamics.maths import Value
 from bayesfish.families.distributions import KINDS
@@ -35,7 +35,7 @@ class Graph:
     `graph["r"]` or `graph.parameters` gives a parameter. Anything else is ordinary PyMC and PyTensor.
     """
 
-    def __init__(self, table: Table, parameters: Sequence[Parameter], priors: Priors) -> None:
+    def __init__(self, table: Table, parameters: Sequence[Parameter], priors: Priors, whole: bool = True) -> None:
         self.table, self.priors = table, priors
         self.model = pm.Model(model=None)
         self.observed: dict[str, Observed] = {}
@@ -44,6 +44,9 @@ class Graph:
         self._earlier: dict[str, list[tuple[np.ndarray, Value]]] = {}
         with self.model:
             self.parameters = {each.name: self._parameter(each) for each in parameters}
+        # A whole number n is sampled as the stretch from n to n + 1, whose middle stands for it.
+        self.whole = [each.name for each in parameters if whole and each.whole and each.name in self.elements]
+        self.parameters |= {name: self[name] - 0.5 for name in self.whole}
 
     def __getitem__(self, name: str) -> Value:
         return self.parameters[name]
@@ -110,10 +113,14 @@ class Graph:
             for before, part in zip(start, after, strict=True)
         ]
         # A random variable that a scan captures for itself is drawn afresh at every step.
-        used = truncated_graph_inputs(after, slots)
-        outside = [each for each in used if each not in slots and not isinstance(each, Constant)]
+        inside, used = set(slots), list(after)
+        for node in toposort(after):
+            if not inside.isdisjoint(node.inputs):
+                inside.update(node.outputs)
+                used += node.inputs
+        outside = [each for each in dict.fromkeys(used) if each not in inside and not isinstance(each, Constant)]
         history = pytensor.scan(
-            lambda *inner: clone_replace(after, dict(zip(slots + outside, inner, strict=True))),
+            lambda *inner: graph_replace(after, dict(zip(slots, inner, strict=False)), strict=False),
             sequences=inputs,
             outputs_info=start,
             non_sequences=outside,

@@ -111,6 +111,13 @@ class Model(Options):
         """Further quantities for the posterior, worked out from each draw."""
         return {}
 
+    def left_out_log_likelihood(self, table: Table, draws: "xr.Dataset") -> np.ndarray | None:
+        """The log density of each observation given all the others, (observation, draw).
+
+        Needed only where the likelihood's own terms are conditional on earlier observations.
+        """
+        return None
+
     def population(self, table: Table, draws: Draws, start: Mapping[str, Any]) -> Population:
         """The stock at the start of a forecast. `start` replaces parts of each draw's last state."""
         raise InputError(f"a {self.family} model does not run through time, so it cannot be forecast")
@@ -182,11 +189,11 @@ class Model(Options):
             data = self.assemble(sheets, reading) if sheets else Table()
         return self.tidy(data)
 
-    def graph(self, table: Table, priors: Priors) -> "Graph":
+    def graph(self, table: Table, priors: Priors, whole: bool = True) -> "Graph":
         """The PyMC model for a checked table and chosen priors, with its record of what is observed."""
         from bayesfish.families.graph import Graph
 
-        graph = Graph(table, self.parameters(table), priors)
+        graph = Graph(table, self.parameters(table), priors, whole)
         if len(table):
             with graph.model:
                 self.generate(graph, table)

@@ -22,7 +22,8 @@ class Parameter:
     """One parameter: a number, or with `dim` and `labels` a vector of them.
 
     `default` is a prior or fixed value, or one for each label; None means that the user must give it.
-    A fixed value may sit on `lower` only if `may_be_lower`, as an error SD of 0 can.
+    A fixed value may sit on `lower` only if `may_be_lower`, as an error SD of 0 can. The draws of a `whole`
+    parameter are whole numbers; its maximum-likelihood estimate is not rounded.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Parameter:
     may_be_lower: bool = False
     dim: str | None = None
     labels: Sequence[str | int] = ()
+    whole: bool = False
 
     @property
     def support(self) -> Support:

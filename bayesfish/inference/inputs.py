@@ -1,0 +1,125 @@
+"""Everything that can be refused before sampling: the table, the priors and the earlier fits they name."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.common.console import log
+from bayesfish.common.errors import InputError, Problems
+from bayesfish.families.model import Model
+from bayesfish.families.parameters import Priors, choose_priors
+from bayesfish.tables.sheets import Data, Reading, load_sheets, split_sheets
+from bayesfish.tables.table import Table
+
+if TYPE_CHECKING:
+    from bayesfish.inference.fit import Fit
+
+
+def read(model: Model, data: Data, *, by: str | None = None, **reading: Any) -> pd.DataFrame:
+    """The table as `model` understands it, sorted, with roles as headings. Nothing is sampled.
+
+    What was assumed or set aside goes to standard error. With `by`, a `group` column comes first.
+    """
+    check_model(model)
+    if by is None:
+        table = model.read(data, Reading(**reading))
+        for note in table.notes:
+            log.info(note)
+        return table.frame.copy()
+    tables, refused = read_groups(model, data, by, Reading(**reading))
+    for group, why in refused.items():
+        log.warning(f"{group} is refused: {why}")
+    log_notes(tables)
+    frames = {group: table.frame for group, table in tables.items()}
+    return pd.concat(frames, names=["group"]).reset_index("group").reset_index(drop=True)
+
+
+def check_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"a model comes first, such as bayesfish.Biomass(), not {str(model)[:60]!r}")
+
+
+def read_groups(model: Model, data: Data | None, by: str, reading: Reading) -> tuple[dict[str, Table], dict[str, str]]:
+    """Each group's table, and the reason for each that is refused. Refused outright if all are."""
+    if data is None:
+        raise InputError(f"there are no data to split by {by!r}; give a file")
+    groups, notes = split_sheets(load_sheets(data, reading), by)
+    for note in notes:
+        log.info(note)
+    tables, refused = {}, {}
+    for group, sheets in groups.items():
+        try:
+            tables[group] = model.tidy(model.assemble(sheets, reading))
+        except InputError as error:
+            refused[group] = str(error)
+    refuse_if_none_left(tables, refused)
+    return tables, refused
+
+
+def refuse_if_none_left(left: Mapping[str, object], refused: Mapping[str, str]) -> None:
+    if not left:
+        problems = Problems()
+        first_with = {why: group for group, why in reversed(list(refused.items())[:5])}
+        for why, group in reversed(first_with.items()):
+            problems.add(why, f"group {group}" if len(first_with) > 1 else "")
+        raise InputError("\n".join(problems.messages) or "no row has a group; choose another column")
+
+
+def log_notes(tables: Mapping[str, Table]) -> None:
+    """The notes that all groups share and, unless groups are many, each group's own."""
+    notes = {group: table.notes for group, table in tables.items()}
+    common = [note for note in next(iter(notes.values())) if all(note in own for own in notes.values())]
+    for note in common:
+        log.info(note)
+    for group, own in notes.items():
+        for note in own:
+            if note not in common and (len(notes) <= 8 or "set aside" in note or note.startswith("Warning")):
+                log.info(f"{group}: {note}")
+
+
+def prepare(
+    model: Model,
+    data: Data | Table | None,
+    reading: Reading | None = None,
+    earlier: "Mapping[str, Fit] | None" = None,
+) -> tuple[Table, Priors]:
+    """The checked table and the prior of every parameter.
+
+    A `from:` source is a name in `earlier`, or else a path; with `earlier` None it is left unresolved.
+    """
+    table = model.read(data, reading)
+
+    @cache
+    def source(name: str) -> "Fit":
+        from bayesfish.inference.fit import Fits
+        from bayesfish.inference.storage import load
+
+        found = earlier[name] if earlier and name in earlier else load(name)
+        if isinstance(found, Fits):
+            raise InputError(f"{name} holds a fit for each {found.by}; fit the one group that you want on its own")
+        return found
+
+    def draws(name: str, element: str) -> np.ndarray:
+        try:
+            values = source(name).element(element)
+        except InputError as error:
+            raise InputError(f"from:{name}: {error}") from None
+        if not np.isfinite(values).all():
+            raise InputError(f"from:{name}: {element} is undefined in some draws, so it cannot be carried on")
+        return values
+
+    priors = choose_priors(model.parameters(table), model.priors, None if earlier is None else draws)
+    for name in dict.fromkeys(getattr(prior, "source", "") for prior in priors.values()):
+        if name and earlier is not None:
+            if any(SIMULATED in note for note in source(name).table.notes):
+                table = table.noting(f"The fit {name} drew on simulated data. {SIMULATED}")
+            if source(name).failures:
+                table = table.noting(f"{UNSOUND_SOURCE} {name}, whose draws are not to be trusted.")
+    return table, priors
+
+
+SIMULATED = "These data are simulated."
+UNSOUND_SOURCE = "Some priors come from the fit"

@@ -1,0 +1,81 @@
+"""Programs as functions that Python and nutpie can call."""
+
+import ctypes
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from bayesfish.inference import cache as disk
+from bayesfish.inference import internals
+from bayesfish.inference.tape import Program
+
+_RUN = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, *[ctypes.c_void_p] * 4)
+
+
+@cache
+def kernel() -> tuple[list[int], object]:
+    """The addresses of the kernel's functions, and their owner. Compiles only if the cache cannot serve."""
+    try:
+        sources = [Path(__file__).with_name(f"{name}.py").read_text() for name in ("kernel", "tape", "internals")]
+        key = "\n".join([*sources, version("numba"), version("llvmlite"), internals.processor()])
+        blob = disk.read(key)
+        if blob is None:
+            from bayesfish.inference.kernel import compiled
+
+            blob = internals.object_code(compiled())
+            disk.write(key, blob)
+        return internals.load_object_code(blob)
+    except (*internals.MOVED, RuntimeError):
+        from bayesfish.inference.kernel import compiled
+
+        functions = compiled()
+        return [function.address for function in functions], functions
+
+
+@dataclass(frozen=True)
+class Function:
+    """A program as a function of a point with `size` coordinates.
+
+    The program's inputs start as `offset`. The point's first coordinates, times `matrix`, are added to the
+    first inputs; its other coordinates replace the inputs that come next.
+    """
+
+    program: Program
+    size: int
+    offset: np.ndarray
+    matrix: np.ndarray
+
+    def __post_init__(self) -> None:
+        mixed, mapped = self.matrix.shape
+        arrays = self.offset, self.matrix
+        # The kernel trusts these, as C would.
+        assert all(each.dtype == np.float64 and each.flags.c_contiguous for each in arrays)
+        assert mixed <= self.size and mapped + self.size - mixed <= self.program.inputs == len(self.offset)
+
+    def job(self, points: int = 1, gradient: bool = True) -> np.ndarray:
+        """The sizes and addresses that the kernel reads. Valid while this function lives."""
+        p = self.program
+        sizes = [points, gradient, *self.matrix.shape, p.inputs, len(p.codes), len(p.output_slots)]
+        arrays = p.codes, p.constants, p.output_slots, p.output_constants, self.offset, self.matrix
+        return np.array(sizes + [each.ctypes.data for each in arrays], dtype=np.int64)
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        """The outputs at each of `points`: (points, outputs)."""
+        return self._run(points, gradient=False)[0]
+
+    def with_gradient(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first output at each of `points`, and its gradient."""
+        values, gradients = self._run(points, gradient=True)
+        return values[:, 0], gradients
+
+    def _run(self, points: np.ndarray, gradient: bool) -> tuple[np.ndarray, np.ndarray]:
+        points = np.ascontiguousarray(np.atleast_2d(points), dtype=np.float64)
+        assert points.shape[1] == self.size
+        values = np.empty((len(points), len(self.program.output_slots)))
+        gradients = np.empty_like(points if gradient else points[:0])
+        job = self.job(len(points), gradient)
+        _RUN(kernel()[0][0])(self.size, *(each.ctypes.data for each in (points, gradients, values, job)))
+        return values, gradients

@@ -1,0 +1,141 @@
+"""Sampling that looks after itself: a pilot, a checked run, and stronger runs while the checks fail."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesfish.common.errors import InputError
+from bayesfish.common.wording import figure, listing
+from bayesfish.families.parameters import draw_from
+from bayesfish.inference.density import Density
+from bayesfish.inference.diagnostics import LEAST_ESS, MOST_DIVERGENT, MOST_R_HAT, mixing
+from bayesfish.inference.guide import Guide, Sample
+from bayesfish.inference.nuts import STATISTICS as STATISTICS
+from bayesfish.inference.nuts import Effort, Trace, run_chains
+from bayesfish.inference.tape import Program
+
+_PILOT = Effort(tune=150, draws=100, depth=7)
+# Each try: tuning steps, target acceptance, and how many draws are made for each that is kept.
+_TRIES = ((200, 0.85, 1), (300, 0.95, 2), (400, 0.99, 4), (600, 0.998, 10))
+
+
+@dataclass(frozen=True)
+class Run:
+    """The kept draws of one try, the guide that gives them meaning, and how the sampler fared."""
+
+    trace: Trace
+    guide: Guide
+    effort: Effort
+    divergences: int
+    tries: int
+    failures: tuple[str, ...] = ()
+
+    @property
+    def points(self) -> np.ndarray:
+        """(draws of all chains, coordinates)."""
+        return self.trace["point"].reshape(-1, self.trace["point"].shape[-1])
+
+
+type Watched = Callable[[Run], Mapping[str, np.ndarray]]
+"""Gives the quantities that must have mixed, by name, each (chains, draws)."""
+
+
+def sample(
+    density: Density,
+    rng: np.random.Generator,
+    draws: int = 1000,
+    chains: int = 4,
+    watched: Watched | None = None,
+    hidden: Mapping[str, Collection[bool]] | None = None,
+    warm: Sample | None = None,
+) -> Run:
+    """Draw from the posterior without the `hidden` observations. `warm` draws take the pilot's place."""
+    program = density.program([density.log_posterior(hidden)])
+    earlier = pilot(density, program, rng) if warm is None else warm
+    for tries, (tune, accept, thin) in enumerate(_TRIES, 1):
+        guide, effort = Guide.learnt(earlier), Effort(tune, draws * thin, accept)
+        starts = guide.points(earlier[np.linspace(len(earlier) - 1, 0, chains, endpoint=False).astype(int)])
+        task = "Sampling" if tries == 1 else f"Sampling again, with smaller steps (try {tries})"
+        trace = run_chains(density.function(program, guide), starts, effort, rng, task)
+        kept = {name: values[:, thin - 1 :: thin] for name, values in trace.items()}
+        run = Run(kept, guide, effort, int(trace["diverging"].sum()), tries)
+        failures = _failures(run, watched(run) if watched else _parameters(density, run))
+        if not failures or draws * chains < LEAST_ESS:
+            break
+        earlier = _unstuck(density, kept, guide)
+    return Run(kept, guide, effort, run.divergences, tries, tuple(failures))
+
+
+def pilot(density: Density, program: Program, rng: np.random.Generator) -> Sample:
+    """Rough draws from short chains that start at the likeliest of many draws from the priors."""
+    drawn = draw_from(density.graph.priors, 256, rng)
+    free = np.array([each.unconstrain(drawn[name]) for name, each in zip(density.names, density.supports, strict=True)])
+    low, centre, high = np.quantile(free.reshape(-1, 256), [0.16, 0.5, 0.84], axis=1)
+    guide = Guide.scaled(centre, np.maximum((high - low) / 2, 1e-12 * np.abs(centre)), density.states)
+    points = np.zeros((256, density.size))
+    # Drawn in towards the medians, since with many parameters every full draw has some that are absurd.
+    points[:, : len(free)] = (free.reshape(-1, 256).T - centre) / np.diag(guide.root) * rng.random((256, 1))
+    function = density.function(program, guide)
+    values, gradients = function.with_gradient(points)
+    usable = np.flatnonzero(np.isfinite(values) & np.isfinite(gradients).all(axis=1))
+    if not usable.size:
+        raise InputError(
+            "these data are impossible under every value that the priors allow; check the fixed values, "
+            "and that the priors are in the data's units"
+        )
+    starts = points[np.resize(usable[np.argsort(-values[usable])], 4)]
+    return _unstuck(density, run_chains(function, starts, _PILOT, rng, "Finding the posterior"), guide)
+
+
+def _unstuck(density: Density, trace: Trace, guide: Guide) -> Sample:
+    """The draws of the chains that are not lost in a region of negligible probability."""
+    level = np.median(trace["logp"], axis=1)
+    found = level > level.max() - 10 - 3 * np.sqrt(density.size)
+    return density.sample_at(trace["point"][found].reshape(-1, density.size), guide)
+
+
+def _parameters(density: Density, run: Run) -> dict[str, np.ndarray]:
+    shape = run.trace["logp"].shape
+    free = density.sample_at(run.points, run.guide).free.T.reshape(-1, *shape)
+    return dict(zip(density.names, free, strict=True)) | {"log density": run.trace["logp"]}
+
+
+def _failures(run: Run, watched: Mapping[str, np.ndarray]) -> list[str]:
+    """What is wrong with a run, in a biologist's words, with the remedy last."""
+    chains, draws = run.trace["logp"].shape
+    if chains * draws < LEAST_ESS:
+        return [
+            f"Only {chains * draws} draws were asked for, too few to trust an interval: at least {LEAST_ESS} "
+            "independent ones are needed. Ask for more draws."
+        ]
+    names = np.array(list(watched))
+    ess, r_hat = mixing(np.stack(list(watched.values())))
+
+    def named(poor: np.ndarray) -> str:
+        return listing(dict.fromkeys(name.partition("[")[0] for name in names[poor]), 5)
+
+    failures = []
+    if (np.ptp(run.trace["logp"], axis=1) == 0).any():
+        failures.append("A chain never moved, so it has not explored the possible values.")
+    if (r_hat > MOST_R_HAT).any():
+        failures.append(
+            f"The chains disagree about {named(r_hat > MOST_R_HAT)} (R-hat up to {np.nanmax(r_hat):.3f}; it should "
+            f"be at most {MOST_R_HAT}), so another run could give other answers."
+        )
+    if (ess < LEAST_ESS).any():
+        failures.append(
+            f"The draws of {named(ess < LEAST_ESS)} are worth as few as {figure(np.nanmin(ess), 2)} independent "
+            f"ones ({LEAST_ESS} are needed), so their intervals are rough."
+        )
+    if run.divergences > MOST_DIVERGENT * chains * run.effort.draws:
+        failures.append(
+            f"The sampler lost its way in {run.divergences / (chains * run.effort.draws):.1%} of its steps "
+            "(divergences), so some plausible values may be missing from the intervals."
+        )
+    if failures:
+        failures.append(
+            "Stronger settings did not cure this. The data may fit two different stories, or say too little for "
+            "this model: fix or narrow the prior of a weakly known parameter, or try a simpler hypothesis."
+        )
+    return failures

@@ -1,0 +1,173 @@
+"""Fits as netCDF files: ArviZ's groups, the table, and a description in JSON. Loading runs no code."""
+
+import hashlib
+import io
+import json
+import os
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesfish.common import limits
+from bayesfish.common.errors import InputError
+from bayesfish.common.writing import write_bytes
+from bayesfish.dynamics.curve import Curve
+from bayesfish.families import family
+from bayesfish.families.curves import offering
+from bayesfish.families.priors import Distribution, Earlier, Fixed, Prior, Support
+from bayesfish.inference.fit import Fit, Fits
+from bayesfish.tables.table import Table
+
+FORMAT = 1
+_OURS = ("table", "earlier")  # groups that are not ArviZ's
+
+
+def save(fit: Fit | Fits, path: str | os.PathLike[str]) -> None:
+    """Write `fit` whole or not at all."""
+    if isinstance(fit, Fit):
+        groups = _groups(fit)
+    else:
+        about = {"by": fit.by, "groups": list(fit), "refused": dict(fit.refused)}
+        groups = {"/": xr.Dataset(attrs={"bayesfish": json.dumps(about)})}
+        for number, each in enumerate(fit.values()):
+            groups |= {f"/group{number}{name}".rstrip("/"): group for name, group in _groups(each).items()}
+    groups["/"].attrs |= {"bayesfish_format": FORMAT, "bayesfish_sha256": _digest(groups)}
+    # Built in memory, since HDF5 does not survive a disk that fills under it.
+    content = io.BytesIO()
+    xr.DataTree.from_dict(groups).to_netcdf(content, engine="h5netcdf")
+    write_bytes(path, content.getbuffer())
+
+
+def load(path: str | os.PathLike[str], curves: Collection[Curve] = ()) -> Any:
+    """The `Fit`, or `Fits`, saved at `path`. `curves` are any of your own that it was made with."""
+    groups = _read(Path(path))
+    try:
+        about = json.loads(groups["/"].attrs["bayesfish"])
+        with offering(curves):
+            if "by" not in about:
+                return _fit(groups, "")
+            fits = {name: _fit(groups, f"/group{number}") for number, name in enumerate(about["groups"])}
+        return Fits(about["by"], fits, about["refused"])
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise InputError(f"{path} is damaged: a part of the fit is missing. Fit it again") from None
+
+
+def _read(path: Path) -> dict[str, xr.Dataset]:
+    if not path.is_file():
+        raise InputError(f"there is no file {path}; give the path of a fit saved with --out or fit.save")
+    if not path.stat().st_size:
+        raise InputError(f"{path} is empty; fit it again")
+    opened: dict[str, xr.Dataset] = {}
+    try:
+        with path.open("rb") as file:
+            if file.read(8) != b"\x89HDF\r\n\x1a\n":
+                raise InputError(f"{path} is not a saved fit; make one with `bayesfish fit ... --out FIT.nc`")
+            file.seek(0)
+            opened = xr.open_groups(file, engine="h5netcdf", decode_times=False, decode_timedelta=False)
+            found = opened["/"].attrs.get("bayesfish_format")
+            if found is None or "bayesfish" not in opened["/"].attrs:
+                raise InputError(f"{path} is a netCDF file, but not a fit saved by bayesfish; give the fit's file")
+            if found > FORMAT:
+                raise InputError(f"{path} is in format {found}, and this bayesfish reads up to {FORMAT}; upgrade it")
+            size = sum(group.nbytes for group in opened.values())
+            limits.within(size, max(limits.FILE_BYTES, 20 * path.stat().st_size), f"bytes in {path}", "fit it again")
+            groups = {name: group.load().drop_encoding() for name, group in opened.items()}
+    except InputError:
+        raise
+    except PermissionError:
+        raise InputError(f"{path} may not be read; check its permissions") from None
+    except Exception:  # HDF5 reports damage in many ways
+        raise InputError(f"{path} is cut off or damaged; copy it again, or fit it again") from None
+    finally:
+        for group in opened.values():
+            group.close()
+    if groups["/"].attrs.get("bayesfish_sha256") != _digest(groups):
+        raise InputError(f"{path} is damaged, or was changed after it was saved; copy it again, or fit it again")
+    return groups
+
+
+def _digest(groups: dict[str, xr.Dataset]) -> str:
+    """Of the descriptions and the numbers, in which HDF5 itself would not notice damage."""
+    digest = hashlib.sha256()
+    for _, group in sorted(groups.items()):
+        digest.update(str(group.attrs.get("bayesfish", "")).encode())
+        for name in sorted(map(str, group.data_vars)):
+            if group[name].dtype.kind == "f":
+                values = group[name].to_numpy()
+                digest.update(np.ascontiguousarray(np.where(np.isnan(values), 0, values), f"<f{values.itemsize}").data)
+    return digest.hexdigest()
+
+
+def _groups(fit: Fit) -> dict[str, xr.Dataset]:
+    table = fit.table
+    about = {
+        "family": fit.model.family,
+        # Defaults are written too, so that a later change of default cannot change this fit.
+        "options": fit.model.model_dump(mode="json"),
+        "options_given": sorted(fit.model.model_fields_set),
+        "priors": {name: _describe(prior) for name, prior in fit.priors.items()},
+        "table": {"columns": list(table.frame), "source": table.source, "notes": table.notes, "units": dict(table.units)},
+        "method": fit.method,
+        "seed": fit.seed,
+        "status": fit.status,
+        "failures": fit.failures,
+        "cautions": fit.cautions,
+        "settings": dict(fit.settings),
+    }
+    columns = {}
+    for number, name in enumerate(table.frame):
+        values = table.frame[name]
+        numeric = values.dtype.kind in "biuf"
+        columns[f"column{number}"] = "row", values.to_numpy() if numeric else values.fillna("").astype(str).to_numpy(object)
+    earlier = {
+        f"prior{number}": (f"draw{number}", prior.draws)
+        for number, prior in enumerate(fit.priors.values())
+        if isinstance(prior, Earlier)
+    }
+    groups = {f"/{name}": node.to_dataset() for name, node in fit.idata.children.items()}
+    groups |= {f"/{name}": xr.Dataset(part) for name, part in zip(_OURS, (columns, earlier), strict=True) if part}
+    return {"/": xr.Dataset(attrs={"bayesfish": json.dumps(about)})} | groups
+
+
+def _fit(groups: dict[str, xr.Dataset], root: str) -> Fit:
+    about = json.loads(groups[root or "/"].attrs["bayesfish"])
+    own = {name.removeprefix(f"{root}/"): group for name, group in groups.items() if name.startswith(f"{root}/")}
+    model = family(about["family"])(**about["options"])
+    object.__setattr__(model, "__pydantic_fields_set__", set(about["options_given"]))
+    described = about["table"]
+    frame = pd.DataFrame({name: _column(own["table"][f"column{n}"]) for n, name in enumerate(described["columns"])})
+    table = Table(frame, described["source"], tuple(described["notes"]), described["units"])
+    priors = {name: _prior(each, own, number) for number, (name, each) in enumerate(about["priors"].items())}
+    idata = xr.DataTree.from_dict({name: group for name, group in own.items() if name and name not in _OURS})
+    warnings = tuple(about["failures"]), tuple(about["cautions"])
+    return Fit(model, table, priors, idata, about["method"], about["seed"], *warnings, about["settings"])
+
+
+def _column(values: xr.DataArray) -> np.ndarray:
+    array = values.to_numpy()
+    return array if array.dtype.kind in "biuf" else np.where(array == "", None, array.astype(object))  # type: ignore[call-overload]
+
+
+def _describe(prior: Prior) -> dict[str, Any]:
+    if isinstance(prior, Fixed):
+        return {"value": prior.value}
+    ends = {name: end for name, end in vars(prior.support).items() if np.isfinite(end)}
+    if isinstance(prior, Earlier):
+        return {"source": prior.source, "variable": prior.variable, "factor": prior.factor, "support": ends}
+    return {"kind": prior.kind, "arguments": prior.arguments, "support": ends}
+
+
+def _prior(described: dict[str, Any], groups: dict[str, xr.Dataset], number: int) -> Prior:
+    if "value" in described:
+        return Fixed(described["value"])
+    support = Support(**described["support"])
+    if "kind" in described:
+        return Distribution(described["kind"], tuple(described["arguments"]), support)
+    draws = groups["earlier"][f"prior{number}"].to_numpy()
+    return Earlier(described["source"], described["variable"], described["factor"], draws, support)

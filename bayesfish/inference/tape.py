@@ -1,0 +1,166 @@
+"""A calculation recorded as a flat list of scalar operations, which the kernel can run and differentiate."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from bayesfish.common import limits
+
+
+class Op(IntEnum):
+    """The operations, on operands x and y."""
+
+    INPUT = 0
+    ADD = 1
+    MUL = 2
+    DIV = 3
+    EXP = 4
+    LOG = 5
+    SQRT = 6
+    MAX = 7
+    POW = 8
+    LOG1P = 9
+    EXPM1 = 10
+    SIGMOID = 11
+    SOFTPLUS = 12
+    ERFC = 13
+    ERFCX = 14
+    GAMMALN = 15
+    FLOOR = 16
+    LESS = 17
+    EQUAL = 18
+    GATE = 19  # x where y is not 0, else 0
+
+
+class Term:
+    """`scale` times the result of one operation, plus `offset`: arithmetic with constants costs no step."""
+
+    __slots__ = ("offset", "scale", "step", "tape")
+
+    def __init__(self, tape: "Tape", step: int, scale: float = 1.0, offset: float = 0.0) -> None:
+        self.tape, self.step, self.scale, self.offset = tape, step, scale, offset
+
+    def __add__(self, other: "Scalar") -> "Scalar":
+        if not isinstance(other, Term):
+            return Term(self.tape, self.step, self.scale, self.offset + other)
+        if other.step == self.step:
+            return Term(self.tape, self.step) * (self.scale + other.scale) + (self.offset + other.offset)
+        return self.tape.record(Op.ADD, self, other)
+
+    def __mul__(self, other: "Scalar") -> "Scalar":
+        if isinstance(other, Term) or not math.isfinite(other):
+            return self.tape.record(Op.MUL, self, other)
+        return Term(self.tape, self.step, self.scale * other, self.offset * other) if other else 0.0
+
+    def __truediv__(self, other: "Scalar") -> "Scalar":
+        return self.tape.record(Op.DIV, self, other) if isinstance(other, Term) or not other else self * (1 / other)
+
+    def __rtruediv__(self, other: float) -> "Scalar":
+        return self.tape.record(Op.DIV, other, self) if other else 0.0
+
+    def __neg__(self) -> "Scalar":
+        return self * -1.0
+
+    def __sub__(self, other: "Scalar") -> "Scalar":
+        return self + -other
+
+    def __rsub__(self, other: float) -> "Scalar":
+        return -self + other
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+type Scalar = Term | float
+type Step = tuple[Op, int, float, float, int, float, float]
+
+
+@dataclass(frozen=True)
+class Program:
+    """The steps that some outputs need, as arrays for the kernel.
+
+    Slot 0 holds zero, the inputs follow, and then one slot for each step. A step's row of `codes` is its
+    operation and its operands' slots, and its row of `constants` their scales and offsets.
+    """
+
+    inputs: int
+    codes: np.ndarray
+    constants: np.ndarray
+    output_slots: np.ndarray
+    output_constants: np.ndarray
+
+
+class Tape:
+    """Records operations, keeping one copy of any that is repeated."""
+
+    def __init__(self) -> None:
+        self._steps: list[Step] = [(Op.INPUT, 0, 0.0, 0.0, 0, 0.0, 0.0)]
+        self._seen: dict[Step, int] = {}
+
+    def input(self) -> Term:
+        self._steps.append(self._steps[0])
+        return Term(self, len(self._steps) - 1)
+
+    def record(self, op: Op, x: Scalar, y: Scalar = 0.0) -> Term:
+        step: Step = (op, *_operand(x), *_operand(y))
+        position = self._seen.setdefault(step, len(self._steps))
+        if position == len(self._steps):
+            self._steps.append(step)
+            if position > limits.OPERATIONS:
+                limits.within(position, limits.OPERATIONS, "operations in the model", "fit fewer data at a time")
+        return Term(self, position)
+
+    def exp(self, x: Term) -> Scalar:
+        op, *inner = self._steps[x.step][:4]
+        if op == Op.LOG and x.scale == 1 and abs(x.offset) < 500:
+            return Term(self, int(inner[0]), *inner[1:]) * math.exp(x.offset)
+        return self.record(Op.EXP, x)
+
+    def log(self, x: Term) -> Scalar:
+        op, *inner = self._steps[x.step][:4]
+        if op == Op.EXP and x.scale > 0 and x.offset == 0:
+            return Term(self, int(inner[0]), *inner[1:]) + math.log(x.scale)
+        return self.record(Op.LOG, x)
+
+    def total(self, values: Iterable[Scalar]) -> Scalar:
+        """The sum of `values`, with one step for each distinct term."""
+        scales: dict[int, float] = {}
+        constant = 0.0
+        for value in values:
+            step, scale, offset = _operand(value)
+            scales[step] = scales.get(step, 0.0) + scale
+            constant += offset
+        terms: list[Scalar] = [Term(self, step, scale) for step, scale in scales.items() if scale]
+        while len(terms) > 1:  # in pairs, so that the additions do not wait for one another
+            terms = [a + b for a, b in zip(terms[::2], terms[1::2], strict=False)] + terms[len(terms) // 2 * 2 :]
+        return terms[0] + constant if terms else constant
+
+    def program(self, inputs: Sequence[Term], outputs: Iterable[Scalar]) -> Program:
+        """The program that takes `inputs`, in that order, to `outputs`."""
+        results = np.array([_operand(each) for each in outputs], dtype=float).reshape(-1, 3)
+        needed = bytearray(len(self._steps))
+        for position in results[:, 0]:
+            needed[int(position)] = 1
+        kept = []
+        for position in range(len(self._steps) - 1, 0, -1):
+            if needed[position] and (step := self._steps[position])[0] != Op.INPUT:
+                needed[step[1]] = needed[step[4]] = 1
+                kept.append(position)
+        kept.reverse()
+        slots = np.zeros(len(self._steps), dtype=np.uint32)
+        slots[[each.step for each in inputs] + kept] = np.arange(1, len(inputs) + len(kept) + 1)
+        steps = np.array([self._steps[position] for position in kept], dtype=float).reshape(-1, 7)
+        return Program(
+            len(inputs),
+            np.column_stack([steps[:, 0], slots[steps[:, [1, 4]].astype(int)]]).astype(np.uint32, order="C"),
+            np.ascontiguousarray(steps[:, [2, 3, 5, 6]]),
+            slots[results[:, 0].astype(int)],
+            np.ascontiguousarray(results[:, 1:]),
+        )
+
+
+def _operand(value: Scalar) -> tuple[int, float, float]:
+    return (value.step, value.scale, value.offset) if isinstance(value, Term) else (0, 0.0, float(value))

@@ -1,0 +1,177 @@
+"""Runs a PyTensor graph on arrays of terms, which writes it onto a tape with its loops unrolled.
+
+Whatever depends only on data is worked out once, by PyTensor itself.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from pytensor.compile.builders import OpFromGraph
+from pytensor.graph.basic import Constant
+from pytensor.raise_op import CheckAndRaise
+from pytensor.scalar.basic import ScalarOp
+from pytensor.scan.op import Scan
+from pytensor.tensor.blockwise import Blockwise
+from pytensor.tensor.elemwise import CAReduce, Elemwise
+
+from bayesfish.common.errors import InputError
+from bayesfish.inference.scalars import Deviation, operations, settled
+from bayesfish.inference.tape import Tape, Term
+
+type Known = dict[Any, Any]
+"""The values of graph variables: arrays of numbers, or object arrays that hold terms."""
+
+# These only move their first input's elements about, so their own code serves for terms too.
+_MOVES = {"DimShuffle", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "Reshape", "Split", "Shape", "Shape_i"}
+_UPDATES = {"IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"}
+_UNCHANGED = {"SpecifyShape", "ViewOp", "DeepCopyOp", "ScalarFromTensor", "TensorFromScalar"}
+
+
+class Unroller:
+    def __init__(self, tape: Tape) -> None:
+        self.tape, self.operations = tape, operations(tape)
+
+    def evaluate(self, outputs: Sequence[Any], known: Known) -> list[Any]:
+        """The values of `outputs`. Everything worked out on the way is added to `known`."""
+        stack = list(outputs)
+        with np.errstate(all="ignore"):
+            while stack:
+                variable = stack[-1]
+                node = variable.owner
+                if variable in known:
+                    stack.pop()
+                elif node is None:
+                    known[variable] = variable.data if isinstance(variable, Constant) else variable.get_value()
+                else:
+                    # A check on a distribution's arguments is left out: a bad one gives no finite density anyway.
+                    inputs = node.inputs[:1] if isinstance(node.op, CheckAndRaise) else node.inputs
+                    if waiting := [each for each in inputs if each not in known]:
+                        stack += waiting
+                    else:
+                        known.update(zip(node.outputs, self._apply(node, [known[i] for i in inputs]), strict=True))
+        return [known[variable] for variable in outputs]
+
+    def _apply(self, node: Any, values: list[Any]) -> list[Any]:
+        op = node.op
+        name = type(op).__name__
+        if any(type(each.type).__name__ == "RandomGeneratorType" for each in node.inputs):
+            raise InputError(
+                f"the model has a random variable, {node.outputs[-1]}, that is not a parameter, a deviation or "
+                "an observation; write loops with graph.recur and latent states with graph.deviations"
+            )
+        if isinstance(op, CheckAndRaise) or name in _UNCHANGED:
+            return values[:1]
+        if isinstance(op, Scan):
+            return self._scan(op, values)
+        if isinstance(op, OpFromGraph):
+            return self.evaluate(op.inner_outputs, dict(zip(op.inner_inputs, values, strict=True)))
+        if not any(map(has_terms, values)):
+            return _perform(node, values)
+        if name in _MOVES and not any(map(has_terms, values[1:])):
+            return [_boxed(each) for each in _perform(node, values)]
+        if name in _UPDATES and not any(map(has_terms, values[2:])):
+            return [self._update(node, *values)]
+        return [_boxed(self._calculate(node, op.core_op if isinstance(op, Blockwise) else op, values))]
+
+    def _calculate(self, node: Any, op: Any, values: list[Any]) -> Any:
+        name = type(op).__name__
+        if isinstance(op, Elemwise | ScalarOp):
+            return self._elementwise(node, getattr(op, "scalar_op", op), values)
+        if isinstance(op, CAReduce):
+            return self._reduce(op.scalar_op, values[0], op.axis)
+        if name == "Dot":
+            products = self._each("Mul", [values[0][..., None], values[1][..., None, :, :]])
+            return self._reduce("Add", products, (products.ndim - 2,))
+        if name == "CumOp":
+            step = np.frompyfunc(self.operations["Add" if op.mode == "add" else "Mul"], 2, 1)
+            return step.accumulate(values[0], axis=op.axis, dtype=object)
+        if name == "Join":
+            axis, parts = (op.axis, values) if hasattr(op, "axis") else (int(values[0]), values[1:])
+            return np.concatenate([_objects(part) for part in parts], axis=axis)
+        if name == "MakeVector":
+            return np.stack([_objects(value) for value in values])
+        if name == "Alloc":
+            return np.broadcast_to(values[0], [int(length) for length in values[1:]])
+        raise _unsupported(op)
+
+    def _elementwise(self, node: Any, op: Any, values: list[Any]) -> Any:
+        name = type(op).__name__
+        rounds = name == "Cast" and "float" in node.inputs[0].dtype and "float" not in node.outputs[0].dtype
+        if name not in self.operations or rounds:
+            raise _unsupported(op)
+        return self._each(name, values, op.impl)
+
+    def _each(self, name: str, values: list[Any], on_numbers: Callable[..., Any] | None = None) -> Any:
+        on_terms = self.operations[name]
+
+        def one(*operands: Any) -> Any:
+            if on_numbers is None or any(isinstance(each, Term | Deviation) for each in operands):
+                return on_terms(*operands)
+            numbers = map(np.bool_ if name in ("AND", "OR", "Invert") else np.float64, operands)
+            return float(on_numbers(*numbers))
+
+        return np.frompyfunc(one, len(values), 1)(*values)
+
+    def _reduce(self, op: Any, values: np.ndarray, axes: Sequence[int] | None) -> np.ndarray:
+        name = op if isinstance(op, str) else type(op).__name__
+        axes = range(values.ndim) if axes is None else axes
+        moved = np.moveaxis(values, list(axes), range(-len(axes), 0))
+        result = np.empty(moved.shape[: values.ndim - len(axes)], dtype=object)
+        for index in np.ndindex(result.shape):
+            terms = map(settled, np.ravel(moved[index]))
+            result[index] = self.tape.total(terms) if name == "Add" else reduce(self.operations[name], terms)
+        return result
+
+    def _update(self, node: Any, whole: Any, part: Any, *index: Any) -> np.ndarray:
+        whole, part = _objects(whole).copy(), _objects(part)
+        if node.op.set_instead_of_inc:
+            return _perform(node, [whole, part, *index])[0]  # type: ignore[no-any-return]
+        settle = np.frompyfunc(settled, 1, 1)
+        return _perform(node, [_objects(settle(whole)), _objects(settle(part)), *index])[0]  # type: ignore[no-any-return]
+
+    def _scan(self, op: Any, values: list[Any]) -> list[Any]:
+        """Unroll a scan as `Graph.recur` writes it: sequences, states one step back, and constants."""
+        sequences, constants = op.outer_seqs(values), op.outer_non_seqs(values)
+        histories = [_objects(buffer).copy() for buffer in op.outer_sitsot(values)]
+        if len(histories) != len(op.inner_outputs):
+            raise InputError("the model has a scan of a kind that cannot be unrolled; write it with graph.recur")
+        state = [_boxed(history[0]) for history in histories]
+        for step in range(int(values[0])):
+            inputs = [*(_boxed(sequence[step]) for sequence in sequences), *state, *constants]
+            state = self.evaluate(op.inner_outputs, dict(zip(op.inner_inputs, inputs, strict=True)))
+            for history, part in zip(histories, state, strict=True):
+                history[step + 1] = _objects(part)[()]
+        return [_boxed(history) for history in histories]
+
+
+def has_terms(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype == object
+
+
+def _objects(value: Any) -> np.ndarray:
+    return np.asarray(value, dtype=object) if isinstance(value, Term | Deviation) else np.asarray(value).astype(object)
+
+
+def _boxed(value: Any) -> np.ndarray:
+    """`value` as an array: of objects if it holds a term, else of numbers."""
+    array = np.asarray(value)
+    if array.dtype != object or any(isinstance(each, Term | Deviation) for each in array.flat):
+        return array
+    return array.astype(float)
+
+
+def _perform(node: Any, values: list[Any]) -> list[Any]:
+    results: list[list[Any]] = [[None] for _ in node.outputs]
+    if isinstance(node.op, Elemwise):
+        values = [np.asarray(value, dtype=each.dtype) for value, each in zip(values, node.inputs, strict=True)]
+    node.op.perform(node, values, results)
+    return [result[0] for result in results]
+
+
+def _unsupported(op: Any) -> InputError:
+    return InputError(
+        f"the model applies {op} to a parameter, which cannot be compiled; "
+        "write it with arithmetic, powers, exp, log and the functions of bayesfish.maths"
+    )
