@@ -1,0 +1,1 @@
+"""Small regressions on sampled fish: growth, weight, fecundity, maturity and the catch curve."""

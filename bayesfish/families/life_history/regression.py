@@ -1,0 +1,170 @@
+"""What the life-history families share: one column explained by a curve of another."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from bayesfish.dynamics.maths import Value, log
+from bayesfish.families.charts import Band, Chart, Line, Mark, Panel, Points
+from bayesfish.families.distributions import Z95
+from bayesfish.families.model import Model
+from bayesfish.families.parameters import Parameter
+from bayesfish.families.priors import lognormal
+from bayesfish.tables.table import Table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bayesfish.families.graph import Graph
+
+type Values = Mapping[str, Value]
+
+_MOST_POINTS = 3000  # more would only blacken a figure and swell a report
+
+
+class Regression(Model):
+    """`response` scattered about `expected(predictor)`, with normal or lognormal error unless overridden."""
+
+    response: ClassVar[str]
+    title: ClassVar[str]
+
+    def predictor(self, table: Table) -> str:
+        """The role along the curve's horizontal axis."""
+        return "length"
+
+    def expected(self, table: Table, x: Value, p: Values) -> Value:
+        """The curve at `x`."""
+        raise NotImplementedError
+
+    def scatter(self, table: Table) -> str:
+        """The kind of error about the curve."""
+        raise NotImplementedError
+
+    def curve_parameters(self, table: Table) -> list[Parameter]:
+        """The parameters of the curve. With no data they have no defaults."""
+        raise NotImplementedError
+
+    def curve_equation(self, table: Table) -> str:
+        raise NotImplementedError
+
+    def tidy(self, table: Table) -> Table:
+        if not len(table):
+            return table
+        x, y = self.predictor(table), self.response
+        for role in (x, y):
+            if np.isnan(table[role]).all():
+                table.refuse(f"no row has both its {x} and its {y}, so there is nothing to fit")
+            table = table.set_aside(np.isnan(table[role]), f"{role} is missing")
+        for role in filter(table.__contains__, ("length", "weight")):
+            table.refuse_rows(
+                table[role] == 0,
+                role,
+                f"no fish has a {role} of 0. If it was not measured, leave the cell blank or use "
+                f"--missing {role}=0",
+            )
+        if np.ptp(table[x]) == 0 and not self.priors:
+            table.refuse(f"every fish has the {x} {table[x][0]:g}, and a curve needs several; add other fish")
+        return table
+
+    def parameters(self, table: Table) -> Sequence[Parameter]:
+        curve, y = self.curve_parameters(table), self.response
+        if not len(table):
+            return curve
+        if self.scatter(table) == "normal":
+            default = lognormal(0.1 * table[y].mean(), 1)
+            return [*curve, Parameter("sigma", default, f"SD of {y} about the curve", table.unit(y))]
+        return [*curve, Parameter("sigma", lognormal(0.15, 1), f"SD of log {y} about the curve")]
+
+    def generate(self, graph: "Graph", table: Table) -> None:
+        import pymc as pm
+
+        rows = table.observations(self.response)["row"]
+        distinct, which = np.unique(table[self.predictor(table)][rows], return_inverse=True)
+        curve = self.expected(table, distinct, graph.parameters)
+        if self.scatter(table) == "lognormal":
+            graph.observe(self.response, pm.LogNormal, mu=log(curve)[which], sigma=graph["sigma"])
+        else:
+            graph.observe(
+                self.response,
+                pm.CustomDist,
+                arguments=(curve[which], graph["sigma"]),
+                logp=lambda value, mu, sigma: pm.logp(pm.Normal.dist(mu, sigma), value),
+                random=_above_zero,
+            )
+
+    def curve_draws(self, table: Table, draws: "xr.Dataset", x: np.ndarray) -> np.ndarray:
+        """The curve at `x` for every draw, (x, draws)."""
+        p = {each.name: draws[each.name].to_numpy() for each in self.curve_parameters(table)}
+        return np.asarray(self.expected(table, x[:, None], p))
+
+    def equations(self, table: Table) -> Sequence[str]:
+        about = (
+            "Normal(curve, sigma)" if self.scatter(table) == "normal" else "LogNormal(median curve, sigma)"
+        )
+        return [f"curve = {self.curve_equation(table)}", f"{self.response} ~ {about}"]
+
+    def cautions(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
+        if not len(table):
+            return []
+        x, said = self.predictor(table), []
+        distinct = np.unique(table[x])
+        if len(distinct) < len(self.curve_parameters(table)):
+            said.append(
+                f"The sample has only {len(distinct)} {x}(s), too few to fix the curve, so its shape comes "
+                "from the priors."
+            )
+        if self.scatter(table) == "normal":
+            room = np.median(
+                self.curve_draws(table, draws, distinct[[0, -1]]) / draws["sigma"].values, axis=1
+            )
+            if room.min() < Z95:
+                said.append(
+                    f"For the smallest fish, normal error reaches below a {self.response} of 0, so it "
+                    "describes them poorly. Compare this fit with --set error=lognormal."
+                )
+        return said
+
+    def labels(self, table: Table) -> Mapping[str, str]:
+        units = {"age": "years", "eggs": "per female"}
+        return {
+            role: f"{role.capitalize()} ({table.unit(role) or units.get(role, 'as in the data')})"
+            for role in (self.predictor(table), self.response)
+        }
+
+    def charts(self, table: Table, draws: "xr.Dataset", replicates: "xr.Dataset") -> Sequence[Chart]:
+        if not len(table):
+            return []
+        x, labels = self.predictor(table), self.labels(table)
+        fitted = table[x][~np.isnan(table[self.response])]
+        along = np.linspace(fitted.min(), fitted.max(), 60)
+        curve = np.maximum(self.curve_draws(table, draws, along), 0)
+        marks = [*self.sample_marks(table), Band(along, curve, "fitted curve")]
+        caption = "The line is the median curve, in its 50% and 95% bands."
+        if self.scatter(table) in ("normal", "lognormal"):
+            middle, reach = np.median(curve, axis=1), Z95 * float(draws["sigma"].median())
+            for label, side in (("95% of observations", -reach), ("", reach)):
+                edge = middle + side if self.scatter(table) == "normal" else middle * np.exp(side)
+                marks.append(Line(along, np.maximum(edge, 0), label, dashed=True))
+            caption += " About 19 points in 20 should lie between the dashed lines."
+        return [Chart(self.family, self.title, caption, [Panel(labels[x], labels[self.response], marks)])]
+
+    def sample_marks(self, table: Table) -> list[Mark]:
+        """The data, as the figure shows them."""
+        step = -(-len(table) // _MOST_POINTS)
+        label = "observed" if step == 1 else f"observed (1 fish in {step})"
+        return [Points(table[self.predictor(table)][::step], table[self.response][::step], label)]
+
+
+def _above_zero(mu: np.ndarray, sigma: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
+    """Normal draws with the tail below zero left out, since no fish is of negative size.
+
+    The density keeps that tail, so that its maximum is the least-squares fit that other tools report.
+    """
+    from scipy.special import log_ndtr, ndtri_exp
+
+    drawn = np.asarray(rng.normal(mu, sigma, size))
+    wrong = drawn <= 0
+    mu, sigma = (np.broadcast_to(each, drawn.shape)[wrong] for each in (mu, sigma))
+    drawn[wrong] = mu - sigma * ndtri_exp(log_ndtr(mu / sigma) - rng.exponential(size=mu.shape))
+    return drawn
