@@ -1,0 +1,1 @@
+"""Age-structured hypotheses, fitted to an index by age and year."""

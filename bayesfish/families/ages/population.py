@@ -1,0 +1,111 @@
+"""The age-structured stock run forward."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from bayesfish.common.errors import InputError, unknown
+from bayesfish.dynamics.ages import State, Year
+from bayesfish.dynamics.population import Draws, Population
+from bayesfish.families.ages import packing, switches
+from bayesfish.families.ages.parameters import parameters, rates
+from bayesfish.families.ages.stock import Stock
+
+
+class AgePopulation(Population):
+    """Fish by age, in the unit of the index.
+
+    They spawn, and set the year's density, as they are counted; a harvest then adds to that year's mortality.
+    """
+
+    structure = "ages"
+
+    def __init__(self, stock: Stock, draws: Draws, state: State) -> None:
+        self._stock, self.state = stock, state
+        self.p = rates(stock, {each.name: draws[each.name] for each in parameters(stock)})
+        self.start = int(stock.years[-1]) + 1 if stock.years.size else 0
+        self.spared = ("eggs",) if stock.cycle.eggs else ()
+        self.classes = (*self.spared, *map(str, stock.ages))
+        self._shape = np.shape(state["fish"][0])
+        self._left = np.ones((len(self.classes), 1, 1))
+
+    @classmethod
+    def at_end(cls, stock: Stock, draws: Draws, start: Mapping[str, Any]) -> Self:
+        """The stock in the year after the data. With `start`, one that has always had that abundance."""
+        state = packing.unpack(stock, draws["next_state"])
+        if start:
+            state = stock.cycle.begin(_restarted(stock, state["fish"], start), Year(0.0, ()))
+        return cls(stock, draws, state)
+
+    def stock(self) -> np.ndarray:
+        amounts = [self._eggs()] * len(self.spared) + [np.exp(n) for n in self.state["fish"]]
+        return np.stack(np.broadcast_arrays(*amounts)) * self._left
+
+    def remove(self, share: np.ndarray) -> None:
+        self._left = self._left * (1 - share)
+
+    def advance(self, year: int, since: float, until: float, rng: np.random.Generator) -> None:
+        with np.errstate(divide="ignore"):
+            escaped = [0.0] * (not self.spared) + list(np.log(self._left))
+        self.step(replace(self.year(rng), added=self.p["added_mortality"], escaped=escaped))
+        self._left = np.ones_like(self._left)
+
+    def year(self, rng: np.random.Generator | None) -> Year:
+        """A year to come, or without `rng` a median one. Free yearly recruitment repeats a past year."""
+        stock, p, size = self._stock, self.p, self._shape[-1]
+        recruits = 0.0 if stock.cycle.first_year else np.log(p["s0" if stock.cycle.eggs else "recruitment"])
+        if stock.model.age0 == "annual":
+            past = np.asarray(recruits)
+            picks = rng.integers(len(past), size=(1, 1, past.shape[-1])) if rng else None
+            recruits = past.mean(axis=0) if picks is None else np.take_along_axis(past, picks, axis=0)[0]
+        sigmas = [p.get("sigma_recruitment", 0.0)] + [p.get("sigma_process", 0.0)] * (len(stock.ages) - 1)
+        noise = rng.standard_normal((len(sigmas), 1, size)) if rng else np.zeros(len(sigmas))
+        return Year(recruits, [sigma * e for sigma, e in zip(sigmas, noise, strict=True)])
+
+    def step(self, year: Year) -> None:
+        with np.errstate(divide="ignore", over="ignore"):
+            self.state = self._stock.cycle.step(self.state, year, self.p)
+
+    def quantities(self) -> dict[str, np.ndarray]:
+        fish = np.exp(np.broadcast_arrays(*self.state["fish"]))
+        by_age = {f"abundance[{age}]": n for age, n in zip(self._stock.ages, fish, strict=True)}
+        return {"abundance": fish.sum(axis=0)} | by_age
+
+    def lengths(self) -> np.ndarray | None:
+        lengths = self.state["length"] or self._stock.cycle.lengths
+        if not lengths:
+            return None
+        return np.stack(np.broadcast_arrays(np.zeros(self._shape), *lengths)[not self.spared :])
+
+    def _eggs(self) -> np.ndarray:
+        """This year's eggs, which a harvest can take if they are yet to become recruits."""
+        cycle, laid = self._stock.cycle, self.state["laid"]
+        with np.errstate(divide="ignore"):
+            return np.exp(
+                laid[-1] if cycle.egg_lag and laid else cycle.spawn(self.state["fish"], self.state["length"])
+            )
+
+
+def _restarted(stock: Stock, fish: list[np.ndarray], start: Mapping[str, Any]) -> list[np.ndarray]:
+    names = [f"abundance[{age}]" for age in stock.ages]
+    given = dict(start)
+    if "abundance" in given:
+        whole = switches.numbers(given.pop("abundance"))
+        if isinstance(whole, Mapping):
+            given = {f"abundance[{age}]": value for age, value in whole.items()} | given
+        elif isinstance(whole, list | tuple) and len(whole) == len(names):
+            given = dict(zip(names, whole, strict=True)) | given
+        else:
+            raise InputError(
+                f"the starting abundance is a list with a number for each of {switches.named(stock.ages)}"
+            )
+    fish = list(fish)
+    for name, value in given.items():
+        if name not in names:
+            raise InputError(unknown("starting value", name, ["abundance", *names]))
+        if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < np.inf:
+            raise InputError(f"the starting {name} must be a number of at least 0, not {value!r}")
+        fish[names.index(name)] = np.full_like(fish[0], np.log(value) if value else -np.inf)
+    return fish

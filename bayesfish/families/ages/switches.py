@@ -1,0 +1,119 @@
+"""The options whose names hold an age or a year: `age2_4`, `age2_4_window` and `reset_1991`."""
+
+import json
+import math
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from bayesfish.common import limits
+from bayesfish.common.errors import InputError, Problems, unknown
+from bayesfish.dynamics.ages import Switch
+
+MOST_AGES = 200
+FORMS = ("constant", "compensatory", "depensatory")
+_AGES = re.compile(r"age(0|[1-9]\d{0,2})(?:_(0|[1-9]\d{0,2}))?")
+_RESET = re.compile(r"reset_(\d{1,4})")
+
+
+def ages_of(name: str) -> range | None:
+    """The ages that a name such as `age2_4` stands for. `age0` is the eggs, which have none."""
+    found = _AGES.fullmatch(name)
+    if not found:
+        return None
+    first, last = int(found[1]), int(found[2] or found[1])
+    if last < first:
+        raise InputError(f"{name} runs backwards; write age{last}_{first}")
+    return range(0) if name == "age0" else range(first, last + 1)
+
+
+def named(ages: range) -> str:
+    """`age 1` or `ages 2-4`."""
+    return f"ages {ages[0]}-{ages[-1]}" if len(ages) > 1 else f"age {ages[0]}" if ages else "age 0 (eggs)"
+
+
+def numbers(value: Any) -> Any:
+    """Text from a command line, an array or a Series as the plain list or table that it holds."""
+    if isinstance(value, str):
+        with suppress(ValueError, RecursionError):
+            return json.loads(value if value.lstrip()[:1] in "[{" else f"[{value}]")
+    if hasattr(value, "to_dict"):
+        return value.to_dict() if value.index.name == "age" else value.tolist()
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def age_span(value: Any) -> Any:
+    """`"1-7"`, or a list of ages, as the youngest and the oldest."""
+    if isinstance(value, str):
+        value = re.split(r"\s*(?:-|:|,|\.\.)\s*", value.strip("[]() "))
+    if isinstance(value, list | tuple | range):
+        with suppress(ValueError, TypeError, OverflowError):
+            ages = [float(each) for each in value]
+            whole = len(ages) > 1 and all(each == int(each) >= 0 for each in ages)
+            if whole and ages[0] < ages[-1] and (len(ages) == 2 or (np.diff(ages) == 1).all()):
+                return int(ages[0]), int(ages[-1])
+    if value is not None:
+        raise InputError("give the youngest and the oldest age, as in 1-7")
+    return None
+
+
+def read(options: Mapping[str, Any], fields: Iterable[str]) -> dict[str, Any]:
+    """`options`, with those that are not among `fields` checked and in their plain form."""
+    problems, fields, found = Problems(), list(fields), dict(options)
+    for name, value in options.items():
+        if name in fields:
+            continue
+        with problems.at():
+            if _RESET.fullmatch(name):
+                found[name] = _reset(name, value)
+            elif not ages_of(name.removesuffix("_window")):
+                raise InputError(unknown("option", name, [*fields, "age2_4", "age2_4_window", "reset_YEAR"]))
+            elif name.endswith("_window"):
+                if not re.fullmatch(r"\d{1,9}(\.0)?", str(value)):
+                    raise InputError(f"{name} is a whole number of years, but {str(value)[:60]!r} was given")
+                found[name] = int(float(value))
+            elif not isinstance(value, str) or value not in FORMS:
+                raise InputError(f"{name}: {unknown('value', value, FORMS)}")
+    problems.refuse_if_any()
+    return found
+
+
+def _reset(name: str, value: Any) -> bool | list[float]:
+    if str(value).lower() in ("true", "false", "1", "0"):
+        return str(value).lower() in ("true", "1")
+    with suppress(ValueError, TypeError, OverflowError):
+        if isinstance(given := numbers(value), list | tuple):
+            state = [float(each) for each in given]
+            if len(state) > 1 and all(0 < each < math.inf for each in state):
+                return state
+    raise InputError(f"{name} is true for a die-off of unknown size, or a list of positive indices by age")
+
+
+def groups(options: Mapping[str, Any], observed: bool) -> tuple[Switch, ...]:
+    """The switches on the survival of older fish, youngest first."""
+    found = []
+    for name, form in options.items():
+        if ages := ages_of(name):
+            window = options.get(f"{name}_window", 0)
+            limits.within(window, limits.YEARS, f"years in {name}_window", "shorten it")
+            if form != "constant":
+                found.append(Switch(name.removeprefix("age"), ages, form, observed, window))
+        elif name.endswith("_window") and form:
+            switch = name.removesuffix("_window")
+            if options.get(switch, "constant") == "constant":
+                raise InputError(f"{name} does nothing while {switch} is constant; set {switch}=compensatory")
+    for one, other in combinations(found, 2):
+        if set(one.ages) & set(other.ages):
+            raise InputError(f"age{one.label} and age{other.label} overlap; give each age one switch")
+    return tuple(sorted(found, key=lambda each: each.ages[0]))
+
+
+def resets(options: Mapping[str, Any]) -> dict[int, bool | list[float]]:
+    """By year: the state that a die-off left, or True if its size is to be estimated."""
+    return {
+        int(found[1]): value for name, value in options.items() if (found := _RESET.fullmatch(name)) and value
+    }
