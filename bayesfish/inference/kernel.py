@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 import numba
-from numba import carray, types
+from numba import types
 from numba.extending import intrinsic
 
 from bayesfish.inference.tape import Op
@@ -17,17 +17,23 @@ from bayesfish.inference.tape import Op
 )
 
 _REALS = types.CPointer(types.float64)
-_malloc = types.ExternalFunction("malloc", types.voidptr(types.uint64))
-_free = types.ExternalFunction("free", types.void(types.voidptr))
+_malloc = types.ExternalFunction("malloc", _REALS(types.int64))
+_free = types.ExternalFunction("free", types.void(_REALS))
 _inline = numba.njit(error_model="numpy", forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-@intrinsic
-def _pointer(context: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
+def _pointer_to(element: Any) -> Any:
+    @intrinsic
+    def pointer(context: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
 
-    return types.voidptr(address), generate
+        return types.CPointer(element)(address), generate
+
+    return pointer
+
+
+_reals, _slots = _pointer_to(types.float64), _pointer_to(types.uint32)
 
 
 @_inline
@@ -103,18 +109,13 @@ def _apply(op: int, x: float, y: float) -> tuple[float, float, float]:
 
 def _run(size: int, point: Any, gradient: Any, result: Any, job: Any) -> int:
     """nutpie's callback, extended to many points and outputs. `machine.Function` describes `job`."""
-    points, wants_gradient, mixed, mapped, inputs, steps, outputs = (
-        job[0], job[1], job[2], job[3], job[4], job[5], job[6],
-    )  # fmt: skip
-    codes = carray(_pointer(job[7]), (steps, 3), types.uint32)
-    constants = carray(_pointer(job[8]), (steps, 4), types.float64)
-    output_slots = carray(_pointer(job[9]), (outputs,), types.uint32)
-    output_constants = carray(_pointer(job[10]), (outputs, 2), types.float64)
-    offset = carray(_pointer(job[11]), (inputs,), types.float64)
-    matrix = carray(_pointer(job[12]), (mixed, mapped), types.float64)
+    points, wants_gradient, mixed, mapped = job[0], job[1], job[2], job[3]
+    inputs, steps, outputs = job[4], job[5], job[6]
+    codes, constants = _slots(job[7]), _reals(job[8])
+    output_slots, output_constants = _slots(job[9]), _reals(job[10])
+    offset, matrix = _reals(job[11]), _reals(job[12])
     slots, first = 1 + inputs + steps, 1 + inputs
-    memory = _malloc(32 * slots)
-    work = carray(memory, (4 * slots,), types.float64)
+    work = _malloc(24 * slots)  # each slot's value, then each step's two derivatives
     status = 0
     for n in range(points):
         work[0] = 0.0
@@ -123,42 +124,41 @@ def _run(size: int, point: Any, gradient: Any, result: Any, job: Any) -> int:
         for j in range(mixed):
             x = point[n * size + j]
             for i in range(mapped):
-                work[types.uint64(1 + i)] += matrix[types.uint64(j), types.uint64(i)] * x
+                work[1 + i] += matrix[j * mapped + i] * x
         for j in range(mixed, size):
             work[1 + mapped + j - mixed] = point[n * size + j]
         for step in range(steps):
-            k = types.uint64(step)
-            x = work[codes[k, 1]] * constants[k, 0] + constants[k, 1]
-            y = work[codes[k, 2]] * constants[k, 2] + constants[k, 3]
-            work[types.uint64(first + step)], by_x, by_y = _apply(codes[k, 0], x, y)
-            work[types.uint64(slots + 2 * step)] = by_x * constants[k, 0]
-            work[types.uint64(slots + 2 * step + 1)] = by_y * constants[k, 2]
+            x = work[codes[3 * step + 1]] * constants[4 * step] + constants[4 * step + 1]
+            y = work[codes[3 * step + 2]] * constants[4 * step + 2] + constants[4 * step + 3]
+            work[first + step], by_x, by_y = _apply(codes[3 * step], x, y)
+            work[slots + 2 * step] = by_x * constants[4 * step]
+            work[slots + 2 * step + 1] = by_y * constants[4 * step + 2]
         for i in range(outputs):
-            result[n * outputs + i] = work[output_slots[i]] * output_constants[i, 0] + output_constants[i, 1]
+            result[n * outputs + i] = work[output_slots[i]] * output_constants[2 * i] + output_constants[2 * i + 1]
         if not wants_gradient:
             continue
         for i in range(slots):  # the values are spent, so their slots now gather the derivatives
-            work[types.uint64(i)] = 0.0
-        work[output_slots[0]] = output_constants[0, 0]
+            work[i] = 0.0
+        work[output_slots[0]] = output_constants[0]
         for step in range(steps - 1, -1, -1):
-            k, weight = types.uint64(step), work[types.uint64(first + step)]
+            weight = work[first + step]
             if weight != 0:  # a branch that was not taken may hold NaN
-                work[codes[k, 1]] += weight * work[types.uint64(slots + 2 * step)]
-                if codes[k, 2]:
-                    work[codes[k, 2]] += weight * work[types.uint64(slots + 2 * step + 1)]
+                work[codes[3 * step + 1]] += weight * work[slots + 2 * step]
+                if codes[3 * step + 2]:
+                    work[codes[3 * step + 2]] += weight * work[slots + 2 * step + 1]
         check = result[n * outputs]
         for j in range(size):
             slope = 0.0
             if j < mixed:
                 for i in range(mapped):
-                    slope += matrix[types.uint64(j), types.uint64(i)] * work[types.uint64(1 + i)]
+                    slope += matrix[j * mapped + i] * work[1 + i]
             else:
                 slope = work[1 + mapped + j - mixed]
             gradient[n * size + j] = slope
             check += slope
         if check - check != 0:
             status = 3  # not finite: nutpie counts a divergence
-    _free(memory)
+    _free(work)
     return status
 
 
