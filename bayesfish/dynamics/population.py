@@ -32,6 +32,9 @@ class Population(ABC):
     spared: Sequence[str] = ()
     """Classes, such as eggs, that are no part of the stock and are taken only by a rule that names them."""
 
+    groups: Mapping[str, Sequence[str]] = {}
+    """Further names, such as `juvenile`, by which a rule may choose several classes."""
+
     @abstractmethod
     def stock(self) -> np.ndarray:
         """The amount in each class, (classes, cases, draws), in the unit of catches and triggers."""

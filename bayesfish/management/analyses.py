@@ -3,9 +3,8 @@
 import inspect
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any, get_type_hints
 
@@ -18,8 +17,10 @@ from bayesfish.common.console import log
 from bayesfish.common.errors import InputError, unknown
 from bayesfish.common.options import refusal
 from bayesfish.families.analysis import Analysis, Results
+from bayesfish.families.charts import Chart
 from bayesfish.families.model import Model
 from bayesfish.inference.fit import Fit, Fits
+from bayesfish.management.groups import each_group, group_charts, group_findings
 from bayesfish.management.sources import check_seed, doubt, opened
 from bayesfish.management.spread import check_interval, spread
 
@@ -51,7 +52,15 @@ def analyse(
     check_seed(seed)
     fit = opened(fit)
     if isinstance(fit, Fits):
-        return _by_group(fit, name, interval, seed, options)
+        results, groups = each_group(
+            fit, lambda each: analyse(each, name, interval=interval, seed=seed, **options)
+        )
+        return _analysed(
+            groups.table(results),
+            {group: each.values_ for group, each in results.items()},
+            group_findings({group: each.findings for group, each in results.items()}),
+            group_charts({group: each.charts for group, each in results.items()}),
+        )
     function, chosen = prepare(fit.model, name, options)
     if "rng" in inspect.signature(function).parameters:
         chosen["rng"] = np.random.default_rng(seed)
@@ -61,7 +70,7 @@ def analyse(
         log.warning(warning)
         frame["warning"] = warning
         findings.insert(0, warning)
-    return _analysed(frame, replace(analysis, findings=findings))
+    return _analysed(frame, analysis.values, findings, analysis.charts)
 
 
 def prepare(
@@ -150,34 +159,7 @@ def _table(values: xr.Dataset, interval: float) -> pd.DataFrame:
     return frame[[*frame.columns.drop(_STATISTICS), *_STATISTICS]].astype(whole)
 
 
-def _by_group(fits: Fits, name: str | None, interval: float, seed: int, options: dict[str, Any]) -> Analysed:
-    results, refused = {}, dict(fits.refused)
-    for group, fit in fits.items():
-        prepare(fit.model, name, options)  # a mistake in the request is not one group's failure
-        try:
-            results[group] = analyse(fit, name, interval=interval, seed=seed, **options)
-        except InputError as error:
-            refused[group] = str(error)
-    if not results:
-        raise InputError("\n".join(f"{fits.by} {group}: {why}" for group, why in refused.items()))
-    parts = [each.assign(group=group, status=fits[group].status) for group, each in results.items()]
-    parts += [
-        pd.DataFrame({"group": [group], "status": "refused", "warning": why})
-        for group, why in refused.items()
-    ]
-    frame = pd.concat(parts, ignore_index=True)
-    analysed = Analysed(frame[["group", *frame.columns.drop("group")]])
-    analysed.values_ = {group: each.values_ for group, each in results.items()}
-    analysed.findings = [f"{group}: {line}" for group, each in results.items() for line in each.findings]
-    analysed.charts = [
-        replace(chart, name=f"{chart.name}-{group}", title=f"{chart.title}: {group}")
-        for group, each in results.items()
-        for chart in each.charts
-    ]
-    return analysed
-
-
-def _analysed(frame: pd.DataFrame, analysis: Analysis) -> Analysed:
+def _analysed(frame: pd.DataFrame, values: Any, findings: Sequence[str], charts: Sequence[Chart]) -> Analysed:
     analysed = Analysed(frame)
-    analysed.values_, analysed.findings, analysed.charts = analysis.values, analysis.findings, analysis.charts
+    analysed.values_, analysed.findings, analysed.charts = values, findings, charts
     return analysed

@@ -1,0 +1,167 @@
+"""A forecast in sentences and figures."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from bayesfish.common.wording import chance, figure, listing
+from bayesfish.families.charts import Band, Chart, Line, Mark, Panel, Reference, Surface
+from bayesfish.management.ensemble import Ensemble, Sweep
+from bayesfish.management.outcomes import Outcomes, heading
+
+_SURE = 0.9
+_MOST_PANELS = 12
+
+
+def unit(ensemble: Ensemble, quantity: str) -> str:
+    """The unit of the stock or the harvest with a space before it, if the data gave one."""
+    table = next(iter(ensemble.fits.values())).table
+    given = table.unit("harvest", "biomass") if quantity in ("harvest", "biomass") else ""
+    return f" {given}" if given else ""
+
+
+def finding(sweep: Sweep, found: Outcomes) -> str:
+    """One scenario's result."""
+    scenario = sweep.scenario
+    opening = f"{sweep.name} ({scenario.description.rstrip('.') or scenario})"
+    return f"{opening}: {(_over_grid if scenario.grid else _one_plan)(sweep, found)}"
+
+
+def _one_plan(sweep: Sweep, found: Outcomes) -> str:
+    ensemble, main = sweep.ensemble, sweep.ensemble.main
+    value = {key: float(each[0]) for key, each in found.figures.items()}
+    clauses = []
+    for text, chances in found.chances.items():
+        probability, statement = float(chances.values[0, -1]), heading(text, chances)
+        if sweep.count == 1:
+            clauses.append(f"{statement} {'holds' if probability else 'does not hold'}")
+        else:
+            clauses.append(f"the chance that {statement} is {chance(probability)}")
+    final = figure(value[f"final_{main}"]) + unit(ensemble, main)
+    if value["final_lower"] != value["final_upper"]:
+        final += f" (95% interval {figure(value['final_lower'], 2)} to {figure(value['final_upper'], 2)})"
+    average = figure(value[f"mean_{main}"], 4 if sweep.count == 1 else 3)
+    clauses.append(
+        f"{main} averages {average} and is {final} at the start of {ensemble.start + ensemble.years}"
+    )
+    if value["mean_harvest"]:
+        clauses.append(
+            f"the harvest averages {figure(value['mean_harvest'])}{unit(ensemble, 'harvest')} a year"
+        )
+    if value["collapse"]:
+        falls = (
+            "the stock collapses"
+            if sweep.count == 1
+            else f"the chance of collapse is {chance(value['collapse'])}"
+        )
+        clauses.append(f"{falls} (to 1% of its start or less)")
+    return "; ".join(clauses) + "."
+
+
+def _over_grid(sweep: Sweep, found: Outcomes) -> str:
+    size, main, clauses = sweep.scenario.size, sweep.ensemble.main, []
+    for text, chances in found.chances.items():
+        last, statement = chances.values[:, -1], heading(text, chances)
+        if sweep.count == 1:
+            clauses.append(f"{statement} holds in {np.count_nonzero(last):,} of the {size:,} cases")
+        else:
+            clauses.append(
+                f"the chance that {statement} runs from {chance(last.min())} to {chance(last.max())}, and is at "
+                f"least {_SURE:.0%} in {np.count_nonzero(last >= _SURE):,} of the {size:,} cases"
+            )
+    if not clauses:
+        final = found.figures[f"final_{main}"]
+        clauses.append(
+            f"over the {size:,} cases, the final {main} runs from {figure(final.min())} to {figure(final.max())}"
+        )
+    return "; ".join(clauses) + "."
+
+
+def charts(ensemble: Ensemble, sweeps: Mapping[str, Sweep], outcomes: Mapping[str, Outcomes]) -> list[Chart]:
+    plain = {name: sweep for name, sweep in sweeps.items() if not sweep.scenario.grid}
+    found = [*_fans(ensemble, plain), *_risks_by_year({name: outcomes[name] for name in plain})]
+    found += [_grid(sweep, outcomes[name]) for name, sweep in sweeps.items() if name not in plain]
+    warning = f" {ensemble.warning}" if ensemble.warning else ""
+    return [Chart(each.name, each.title, each.caption + warning, each.panels) for each in found]
+
+
+def _label(ensemble: Ensemble, quantity: str) -> str:
+    fit = next(iter(ensemble.fits.values()))
+    return fit.model.labels(fit.table).get(quantity, quantity.capitalize())
+
+
+def _fans(ensemble: Ensemble, sweeps: Mapping[str, Sweep]) -> Iterator[Chart]:
+    fans: dict[str, dict[str, np.ndarray]] = {ensemble.main: {}, "harvest": {}}
+    for name, sweep in sweeps.items():
+        for _, runs in sweep.chunks({}, fans.keys()):
+            for quantity, by_scenario in fans.items():
+                by_scenario[name] = sweep.series(quantity, runs, 1)[:, 0]
+    fans["harvest"] = {name: values for name, values in fans["harvest"].items() if values.any()}
+    captions = {
+        ensemble.main: "The stock at the start of each year, before that year's harvest.",
+        "harvest": "The harvest actually taken in each year.",
+    }
+    for quantity, by_scenario in fans.items():
+        panels = []
+        for name, values in by_scenario.items():
+            low, high = np.nanquantile(values[[0, -1]], [0.025, 0.975], axis=1)
+            runaway = bool(low.min() > 0 and high[-1] > 30 * high[0])  # a linear axis would hide the median
+            band = Band(ensemble.start + np.arange(len(values)), values)
+            panels.append(Panel("Year", _label(ensemble, quantity), [band], name, log_y=runaway))
+        caption = captions[quantity]
+        if any(values.shape[1] > 1 for values in by_scenario.values()):
+            caption += " The line is the median; the bands hold 50% and 95% of the paths."
+        if any(panel.log_y for panel in panels):
+            caption += " Where the stock may run away, the axis is logarithmic."
+        stem = "forecast" if quantity == ensemble.main else "forecast-harvest"
+        for page, first in enumerate(range(0, len(panels), _MOST_PANELS), 1):
+            name = stem if page == 1 else f"{stem}-{page}"
+            yield Chart(name, f"Forecast {quantity}", caption, panels[first : first + _MOST_PANELS])
+
+
+def _risks_by_year(outcomes: Mapping[str, Outcomes]) -> Iterator[Chart]:
+    lines: dict[str, list[Mark]] = {}
+    for name, found in outcomes.items():
+        for text, chances in found.chances.items():
+            if chances.times is not None:
+                lines.setdefault(text, []).append(Line(chances.times, chances.values[0], name))
+    if lines:
+        panels = [Panel("Year", "Probability", marks, text) for text, marks in lines.items()]
+        yield Chart("risk", "Risk by year", "The share of paths on which the statement holds.", panels)
+
+
+def _grid(sweep: Sweep, found: Outcomes) -> Chart:
+    ensemble, grid = sweep.ensemble, sweep.scenario.grid
+    shown = {heading(text, each): ("Probability", each.values[:, -1]) for text, each in found.chances.items()}
+    if len(grid) == 1 or not shown:
+        for title, key, quantity in (
+            (f"Final {ensemble.main} (median)", f"final_{ensemble.main}", ensemble.main),
+            ("Average yearly harvest (median)", "mean_harvest", "harvest"),
+        ):
+            shown[title] = _label(ensemble, quantity), found.figures[key]
+    x, *others = sorted(grid, key=lambda key: -len(grid[key]))
+    others = [key for key in others if len(grid[key]) > 1]
+    cases, panels = sweep.scenario.cases(), []
+    held = {key: grid[key][len(grid[key]) // 2] for key in others[1:]}
+    rows = np.flatnonzero(
+        np.all([cases[key] == value for key, value in held.items()] or [cases[x] == cases[x]], axis=0)
+    )
+    xs, across = np.unique(cases[x][rows], return_inverse=True)
+    ys, down = np.unique(cases[others[0]][rows] if others else np.zeros(len(rows)), return_inverse=True)
+    for title, (label, values) in shown.items():
+        z = np.zeros((len(ys), len(xs)))
+        z[down, across] = values[rows]
+        if len(ys) > 6:
+            panels.append(Panel(x, others[0], [Surface(xs, ys, z, label)], title))
+            continue
+        marks: list[Mark] = [
+            Line(xs, row, f"{others[0]} = {y:g}" if others else "") for y, row in zip(ys, z, strict=True)
+        ]
+        marks += [Reference(y=0.5)] if label == "Probability" and sweep.count > 1 else []
+        panels.append(
+            Panel(x, label, marks, title, log_y=bool(label != "Probability" and z.max() > 1000 * z.min() > 0))
+        )
+    caption = sweep.scenario.description or str(sweep.scenario)
+    if held:
+        caption += f" Shown at {listing(f'{key} = {value:g}' for key, value in held.items())}."
+    return Chart(f"grid-{sweep.name}", f"Choosing among the cases of {sweep.name}", caption, panels)

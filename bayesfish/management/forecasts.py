@@ -1,0 +1,248 @@
+"""The `forecast` verb: a fit's whole posterior run forward under harvest scenarios."""
+
+import html
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesfish.common import limits
+from bayesfish.common.errors import InputError, Problems, unknown
+from bayesfish.families.charts import Chart
+from bayesfish.families.model import Model
+from bayesfish.inference.fit import Fits
+from bayesfish.management import advice, settings
+from bayesfish.management.ensemble import Ensemble, Sweep, Weights, check_count
+from bayesfish.management.groups import GroupedForecast, each_group
+from bayesfish.management.outcomes import Outcomes, heading, outcomes
+from bayesfish.management.risks import Risk, statements
+from bayesfish.management.saving import save
+from bayesfish.management.scenarios import Scenario, named
+from bayesfish.management.sources import opened
+from bayesfish.management.spread import check_interval, spread
+from bayesfish.tables.table import Table
+
+_STATISTICS = ("mean", "median", "lower", "upper")
+
+
+def forecast(
+    fit: Any,
+    *,
+    years: int,
+    scenarios: Any,
+    risks: str | Iterable[str] = (),
+    weights: Weights = None,
+    start: Mapping[str, Any] | None = None,
+    draws: int | None = None,
+    grid_draws: int | None = None,
+    seed: int = 1,
+) -> "Forecast | GroupedForecast":
+    """Run `fit` forward for `years` under each of `scenarios`, a mapping of names to harvest rules.
+
+    Every path continues its own draw's last state, unless `start` gives another, with that draw's parameters
+    and fresh process noise. A mapping of fits is averaged by `weights`, equal by default, and `start` may then
+    be given by name. `risks` are statements such as `biomass < 0.4 * Bmsy`. `draws` is the number of paths,
+    by default one for each draw; `grid_draws` is the most that a grid may use.
+    """
+    plans, stated = named(scenarios), statements(risks)
+    if grid_draws is not None:
+        check_count(grid_draws, "grid_draws", limits.DRAWS)
+
+    def one(each: Any) -> Forecast:
+        return Forecast(Ensemble(each, years, weights, start, draws, seed), plans, stated, grid_draws)
+
+    fit = opened(fit) if isinstance(fit, str | os.PathLike) else fit
+    return GroupedForecast(*each_group(fit, one)) if isinstance(fit, Fits) else one(fit)
+
+
+def validate(
+    model: Model, table: Table, *, years: int, scenarios: Any, risks: str | Iterable[str] = ()
+) -> None:
+    """Refuse all that can be seen to be wrong with a forecast before `model` has been fitted."""
+    problems, plans = Problems(), {}
+    with problems.at():
+        check_count(years, "years", limits.YEARS)
+    with problems.at():
+        statements(risks)
+    with problems.at():
+        plans = named(scenarios)
+    for name, scenario in plans.items():
+        with problems.at(f"scenario {name}"):
+            scenario.check()
+            settings.check(scenario, model.parameters(table))
+    problems.refuse_if_any()
+
+
+class Forecast:
+    """The future under each scenario. Paths are worked out when asked for, always with the same numbers.
+
+    `warning` is empty unless a fit behind it is unreliable.
+    """
+
+    def __init__(
+        self,
+        ensemble: Ensemble,
+        scenarios: Mapping[str, Scenario],
+        risks: Sequence[Risk],
+        grid_draws: int | None,
+    ) -> None:
+        self._ensemble, self._risks = ensemble, risks
+        self.scenarios, self.warning = dict(scenarios), ensemble.warning
+        self.start, self.years = ensemble.start, ensemble.years
+        rules = [rule.name for scenario in scenarios.values() for rule in scenario.rules if rule.name]
+        problems, self._sweeps = Problems(), dict[str, Sweep]()
+        for name, scenario in scenarios.items():
+            with problems.at():
+                self._sweeps[name] = Sweep(
+                    ensemble, name, scenario, rules, grid_draws if scenario.grid else None
+                )
+                self._sweeps[name].needs(risks)
+        problems.refuse_if_any()
+        self._summaries: dict[tuple[str, float], pd.DataFrame] = {}
+        ensemble.announce()
+
+    def summary(self, interval: float = 0.95, *, grids: bool = True) -> pd.DataFrame:
+        """Each quantity by scenario and year, with a column for each key of a grid unless `grids` is false.
+
+        The stock is that at the start of the year, and `harvest` is what was then taken during it. The mean of
+        `collapsed` is the probability that the stock has by then fallen to 1% of its start.
+        """
+        check_interval(interval)
+        chosen = {name: sweep for name, sweep in self._sweeps.items() if grids or not sweep.scenario.grid}
+        for name, sweep in chosen.items():
+            if (name, interval) not in self._summaries:
+                self._summaries[name, interval] = self._summarise(sweep, interval)
+        parts = [self._summaries[name, interval] for name in chosen]
+        return self._table(parts, ["scenario", "time", "quantity", *_STATISTICS])
+
+    def _summarise(self, sweep: Sweep, interval: float) -> pd.DataFrame:
+        cases, names, parts = sweep.scenario.cases(), sweep.quantities, []
+        rows = sweep.scenario.size * len(names) * (self.years + 1)
+        limits.within(rows, 5 * limits.ROWS, "rows of summary", "use the decision table, or a smaller grid")
+        for numbers, runs in sweep.chunks(cases, names):
+            for order, name in enumerate(names):
+                found = spread(sweep.series(name, runs, len(numbers)), interval)
+                year, case = np.indices(found["mean"].shape)
+                columns = {
+                    "case": numbers[case],
+                    "time": self.start + year,
+                    "order": np.full_like(year, order),
+                }
+                parts.append(columns | {key: found[key] for key in _STATISTICS})
+        frame = pd.DataFrame({key: np.concatenate([part[key].ravel() for part in parts]) for key in parts[0]})
+        frame = frame.sort_values(["case", "order", "time"], ignore_index=True)
+        case, order = frame.pop("case").to_numpy(), frame.pop("order").to_numpy()
+        swept = {key: values[case] for key, values in cases.items()}
+        return frame.assign(scenario=sweep.name, quantity=np.array(names, dtype=object)[order], **swept)
+
+    @cached_property
+    def _outcomes(self) -> dict[str, Outcomes]:
+        return {
+            name: outcomes(sweep, sweep.scenario.cases(), self._risks) for name, sweep in self._sweeps.items()
+        }
+
+    def risk(self, *risks: str) -> pd.DataFrame:
+        """The probability of each statement, by default the forecast's own, in each scenario and grid case.
+
+        One about a yearly quantity has a row for each `time`; one about the whole forecast has a blank time.
+        """
+        given = statements(each for risk in risks for each in (risk if isinstance(risk, list) else [risk]))
+        parts = []
+        for name, sweep in self._sweeps.items() if given or self._risks else ():
+            cases = sweep.scenario.cases()
+            found = outcomes(sweep, cases, given, figures=False) if given else self._outcomes[name]
+            for text, chances in found.chances.items():
+                case, year = (index.ravel() for index in np.indices(chances.values.shape))
+                times = pd.array(
+                    [None] * len(year) if chances.times is None else chances.times[year], "Int64"
+                )
+                columns = {
+                    "scenario": name,
+                    "risk": text,
+                    "time": times,
+                    "probability": chances.values.ravel(),
+                }
+                parts.append(pd.DataFrame(columns | {key: values[case] for key, values in cases.items()}))
+        return self._table(parts, ["scenario", "risk", "time", "probability"])
+
+    def decisions(self) -> pd.DataFrame:
+        """A row for each scenario or grid case: the probability of each risk, and what the plan leads to.
+
+        Harvests and stocks are medians over the paths, and `mean_` is the average over the years of a path.
+        `final_lower` and `final_upper` bound 95% of final stocks; `collapse` is a probability.
+        """
+        parts, columns = [], {}
+        for name, found in self._outcomes.items():
+            columns = {heading(text, each): each.values[:, -1] for text, each in found.chances.items()}
+            columns |= found.figures
+            parts.append(pd.DataFrame({"scenario": name} | self.scenarios[name].cases() | columns))
+        keys = dict.fromkeys(key for scenario in self.scenarios.values() for key in scenario.grid)
+        return self._table(parts, ["scenario", *keys, *columns])
+
+    def _table(self, parts: Sequence[pd.DataFrame], first: Sequence[str]) -> pd.DataFrame:
+        frame = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=first)
+        frame = frame[[*first, *frame.columns.drop(first)]]
+        return frame.assign(warning=self.warning) if self.warning else frame
+
+    def paths(self, scenario: str | None = None) -> xr.Dataset:
+        """Every quantity of `scenario` by time and draw, after a dimension for each key of its grid.
+
+        Nothing is harvested at the last time, so harvests are blank there.
+        """
+        if scenario is None and len(self._sweeps) == 1:
+            scenario = next(iter(self._sweeps))
+        if scenario not in self._sweeps:
+            raise InputError(unknown("scenario", scenario, self._sweeps))
+        sweep = self._sweeps[scenario]
+        grid, names = sweep.scenario.grid, sweep.quantities
+        shape = (sweep.scenario.size, self.years + 1, sweep.count)
+        cure = "use the summary, or forecast fewer cases or draws"
+        limits.within(np.prod(shape) * len(names), limits.CELLS, "numbers in the paths", cure)
+        found = {name: np.full(shape, np.nan) for name in names}
+        for numbers, runs in sweep.chunks(sweep.scenario.cases(), names):
+            for name in names:
+                values = sweep.series(name, runs, len(numbers))
+                found[name][numbers, : len(values)] = values.swapaxes(0, 1)
+        coords: dict[str, Any] = {key: list(values) for key, values in grid.items()}
+        coords["time"] = self.start + np.arange(self.years + 1)
+        if len(self._ensemble.fits) > 1:
+            counts = [paths.count for paths in sweep.members.values()]
+            coords["hypothesis"] = "draw", np.repeat(list(sweep.members), counts)
+        sizes = [*map(len, grid.values()), *shape[1:]]
+        variables = {name: ([*grid, "time", "draw"], values.reshape(sizes)) for name, values in found.items()}
+        return xr.Dataset(variables, coords, {"warning": self.warning} if self.warning else {})
+
+    def findings(self) -> list[str]:
+        """What each scenario leads to, in plain sentences."""
+        said = [advice.finding(self._sweeps[name], found) for name, found in self._outcomes.items()]
+        return [*filter(None, [self.warning]), *said, *dict.fromkeys(self._ensemble.notes)]
+
+    def charts(self) -> list[Chart]:
+        """Fans of the stock and the harvest by scenario, and the risks through time and over each grid."""
+        return advice.charts(self._ensemble, self._sweeps, self._outcomes)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write netCDF: the paths of the scenarios that have no grid, and a group for each table."""
+        save({"": self._contents()}, path)
+
+    def _contents(self) -> dict[str, Any]:
+        plain = {name: self.paths(name) for name, sweep in self._sweeps.items() if not sweep.scenario.grid}
+        tables = {"summary": self.summary(), "risk": self.risk(), "decisions": self.decisions()}
+        about = {"timeline": self._ensemble.timeline, "seed": self._ensemble.seed, "warning": self.warning}
+        plans = "\n".join(f"{name}: {scenario}" for name, scenario in self.scenarios.items())
+        return {"paths": plain, "tables": tables, "about": about | {"scenarios": plans}}
+
+    def __repr__(self) -> str:
+        table = self.decisions().drop(columns="warning", errors="ignore").to_string(index=False, max_rows=60)
+        return "\n".join(filter(None, [self.warning, self._ensemble.timeline, table]))
+
+    def _repr_html_(self) -> str:
+        lines = "".join(
+            f"<p>{html.escape(line)}</p>" for line in (self.warning, self._ensemble.timeline) if line
+        )
+        table = self.decisions().drop(columns="warning", errors="ignore")
+        return lines + table.to_html(index=False, na_rep="", float_format="{:.4g}".format, max_rows=60)

@@ -1,0 +1,60 @@
+"""What a manager weighs in each case of a scenario, gathered in one pass that holds no more than a few cases."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesfish.management.ensemble import Chances, Sweep
+from bayesfish.management.risks import Risk
+from bayesfish.management.scenarios import Cases
+from bayesfish.management.spread import spread
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """The `chances` of each statement, and the `figures` of the decision table, by case."""
+
+    chances: dict[str, Chances]
+    figures: dict[str, np.ndarray]
+
+
+def outcomes(sweep: Sweep, cases: Cases, risks: Sequence[Risk], figures: bool = True) -> Outcomes:
+    """Run every case. Amounts are medians over the paths, since a few runaway paths would own a mean."""
+    main, order = sweep.ensemble.main, []
+    chances: dict[str, list[Chances]] = {risk.text: [] for risk in risks}
+    columns: dict[str, list[np.ndarray]] = {}
+    for numbers, runs in sweep.chunks(cases, sweep.needs(risks)):
+        order.append(numbers)
+        for risk in risks:
+            chances[risk.text].append(sweep.chances(risk, runs, len(numbers)))
+        if not figures:
+            continue
+        paths = {
+            key: sweep.pooled([run.outcome[key] for run in runs], len(numbers)) for key in runs[0].outcome
+        }
+        final = spread(paths["final"], 0.95)
+        found = {
+            "next_harvest": np.median(paths["next_harvest"], axis=-1),
+            "mean_harvest": np.median(paths["mean_harvest"], axis=-1),
+            f"mean_{main}": np.median(paths["mean"], axis=-1),
+            f"final_{main}": final["median"],
+            "final_lower": final["lower"],
+            "final_upper": final["upper"],
+            "collapse": paths["collapse"].mean(axis=-1),
+        }
+        for key, values in found.items():
+            columns.setdefault(key, []).append(values)
+    back = np.argsort(np.concatenate(order))
+    return Outcomes(
+        {
+            text: Chances(parts[0].times, np.concatenate([part.values for part in parts])[back])
+            for text, parts in chances.items()
+        },
+        {key: np.concatenate(parts)[back] for key, parts in columns.items()},
+    )
+
+
+def heading(text: str, chances: Chances) -> str:
+    """A statement as it is judged when one probability is wanted: a yearly one, in its last year."""
+    return text if chances.times is None else f"{text} in {chances.times[-1]}"
