@@ -1,0 +1,186 @@
+"""Where a life cycle settles under constant harvest, and whether it stays there. NumPy only."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayesfish.dynamics import peaks
+from bayesfish.dynamics.maths import Value
+from bayesfish.dynamics.recruitment import Parameters
+from bayesfish.dynamics.stages import Entries, LifeCycle, Numbers
+
+_BLOCK = 25_000  # cases at a time: few enough for the processor's cache
+_POLYNOMIAL = 8  # above this order a characteristic polynomial loses too many digits
+
+
+@dataclass(frozen=True, eq=False)
+class Equilibrium:
+    """The steady state if each year's harvest leaves the shares `kept`, which broadcast against the draws.
+
+    It is 0 for a stock that collapses, and not finite for one that grows without limit. Under depensation it
+    is the upper of the two steady states. Use it with NumPy's floating-point warnings off.
+    """
+
+    cycle: LifeCycle
+    kept: Numbers
+    p: Parameters
+
+    @property
+    def _is_plain(self) -> bool:
+        return not (self.cycle.crowded_spawning or self.cycle.early_maturity)
+
+    def _lifetime(self, crowd: Value) -> tuple[list[Value], Value]:
+        """Numbers per recruit, and the spawning stock per recruit that the harvest leaves of them."""
+        numbers = self.cycle.per_recruit(self.kept, crowd, self.p)
+        left = {i: numbers[i] * self.kept[i] for i in self.cycle.weights}
+        return numbers, self.cycle.stock([left.get(i) for i in range(len(numbers))])
+
+    def _log_gain(self, crowd: np.ndarray) -> np.ndarray:
+        """Log recruits per recruit, if `crowd` spawners were counted every year."""
+        numbers, spawning = self._lifetime(crowd)
+        recruits = crowd / self.cycle.stock(numbers)
+        return np.log(self.cycle.recruits(recruits * spawning, self.p) / recruits)
+
+    @cached_property
+    def _solution(self) -> tuple[list[Value], Value, Value]:
+        """Numbers per recruit, stock per recruit, and the stock."""
+        if self._is_plain:
+            numbers, spawning = self._lifetime(None)
+            return numbers, spawning, self.cycle.curve.replacement(spawning, self.p)
+        crowd = peaks.descent(self._log_gain, peaks.summit(self._log_gain)[0])
+        numbers, spawning = self._lifetime(crowd)
+        return numbers, spawning, np.where(crowd > 0, crowd * spawning / self.cycle.stock(numbers), 0.0)
+
+    @cached_property
+    def recruits(self) -> np.ndarray:
+        return np.asarray(self.cycle.recruits(self._solution[2], self.p))
+
+    @property
+    def numbers(self) -> list[np.ndarray]:
+        """The count of each stage, before harvest."""
+        return [self.recruits * each for each in self._solution[0]]
+
+    def abundance(self, weights: np.ndarray) -> np.ndarray:
+        """The sum of the stages in which `weights` is not 0."""
+        first, *rest = (self._solution[0][i] for i in np.flatnonzero(weights))
+        return np.asarray(self.recruits * sum(rest, first))
+
+    def reproductive_number(self) -> np.ndarray:
+        """R0: the recruits that one recruit leaves in its life, at the density that suits it best."""
+        if self._is_plain:
+            return np.asarray(self.cycle.curve.most_per_spawner(self.p) * self._lifetime(None)[1])
+        return np.asarray(np.exp(peaks.summit(self._log_gain)[1]))
+
+    @cached_property
+    def _slope(self) -> np.ndarray:
+        """The change in recruits with the stock."""
+        stock = self._solution[2]
+        slope = self.cycle.curve.slope(self.cycle.spawning(stock, self.p), self.p)
+        return slope / (1 + self.p["delta"] * stock) ** 2 if self.cycle.crowded_spawning else slope
+
+    def _jacobian(self) -> Entries:
+        cycle, kept, p = self.cycle, self.kept, self.p
+        crowd = cycle.stock(self.numbers) if cycle.early_maturity else None
+        entries = {key: share * kept[key[1]] for key, share in cycle.moves(crowd, p).items()}
+        for source, weight in cycle.weights.items():
+            entries[0, source] = entries.get((0, source), 0.0) + self._slope * (weight * kept[source])
+        if cycle.early_maturity:  # last year's spawners are one more part of the state
+            memory, nudge = len(kept), 1e-5 / p["mu"]
+            left = [each * share for each, share in zip(self.numbers, kept, strict=True)]
+            more, fewer = cycle.step(left, crowd + nudge, p), cycle.step(left, crowd - nudge, p)
+            entries |= {(to, memory): (more[to] - fewer[to]) / (2 * nudge) for to in range(memory)}
+            entries |= {(memory, source): weight for source, weight in cycle.weights.items()}
+        return entries
+
+    def stability(self) -> np.ndarray:
+        """The largest modulus of the Jacobian's eigenvalues. Below 1, a small disturbance dies away."""
+        exists = np.isfinite(sum(self.numbers))
+        found = np.full(exists.shape, np.nan)
+        found[exists] = _largest_modulus(_taken(self._jacobian(), exists))
+        return found
+
+    def cycling(self) -> np.ndarray:
+        """Whether the stock persists but never settles: `stability` above 1, at a fraction of its cost."""
+        doubtful = (self.recruits > 0) & (self.recruits < np.inf)
+        if not self.cycle.early_maturity:
+            # Perron-Frobenius: a life cycle cannot overshoot unless recruits fall faster than the stock rises.
+            doubtful &= self._slope * self._solution[1] < -1
+        if doubtful.any():
+            doubtful[doubtful] = _is_unstable(_taken(self._jacobian(), doubtful))
+        return np.asarray(doubtful)
+
+
+def kept_by(selection: np.ndarray, rate: Value) -> list[Value]:
+    """The share of each stage left by a harvest of `rate` times its `selection`."""
+    shares = {weight: 1 - rate * weight if weight else 1.0 for weight in set(selection)}
+    return [shares[weight] for weight in selection]
+
+
+def harvest_sweep(
+    cycle: LifeCycle, p: Parameters, selection: np.ndarray, rates: np.ndarray
+) -> Iterator[tuple[slice, Equilibrium]]:
+    """The equilibrium at every rate, (rates, draws), for one slice of the draws after another."""
+    kept, width = kept_by(selection, rates[:, None]), max(_BLOCK // len(rates), 1)
+    for first in range(0, p["survival"].shape[-1], width):
+        part = slice(first, first + width)
+        yield part, Equilibrium(cycle, kept, {name: each[..., part] for name, each in p.items()})
+
+
+def collapse_rate(cycle: LifeCycle, p: Parameters, selection: np.ndarray) -> np.ndarray:
+    """The least rate at which R0 is 1: 0 if the stock dies out unharvested, NaN if no rate is enough."""
+
+    def collapses(rate: np.ndarray | float) -> np.ndarray:
+        return Equilibrium(cycle, kept_by(selection, rate), p).reproductive_number() <= 1
+
+    rate = peaks.bisect(collapses, 0.0, 1.0, steps=36)
+    return np.where(collapses(0.0), 0.0, np.where(collapses(1.0), rate, np.nan))
+
+
+def _taken(entries: Entries, mask: np.ndarray) -> Entries:
+    return {key: np.broadcast_to(each, mask.shape)[mask] for key, each in entries.items()}
+
+
+def _shape(entries: Entries) -> tuple[int, int]:
+    """The order of the matrices, and how many there are."""
+    return 1 + max(map(max, entries)), len(next(iter(entries.values())))
+
+
+def _largest_modulus(entries: Entries) -> np.ndarray:
+    order, count = _shape(entries)
+    found, width = np.empty(count), max(40 * _BLOCK // order**2, 1)
+    for first in range(0, count, width):
+        part = slice(first, first + width)
+        matrices = np.zeros((len(found[part]), order, order))
+        for (to, source), each in entries.items():
+            matrices[:, to, source] = each[part]
+        sound = np.isfinite(matrices).all(axis=(1, 2))
+        moduli = np.abs(np.linalg.eigvals(np.where(sound[:, None, None], matrices, 0))).max(axis=1)
+        found[part] = np.where(sound, moduli, np.nan)
+    return found
+
+
+def _is_unstable(entries: Entries) -> np.ndarray:
+    """Whether any eigenvalue lies outside the unit circle, by the Schur-Cohn test."""
+    order, count = _shape(entries)
+    if order > _POLYNOMIAL:
+        return _largest_modulus(entries) > 1
+    polynomial = np.ones((order + 1, count))
+    diagonal = np.arange(order)
+    power = np.zeros((order, order, count))
+    for (to, source), each in entries.items():
+        power[to, source] = each
+    for degree in range(1, order + 1):  # Faddeev-LeVerrier
+        polynomial[degree] = -np.trace(power) / degree
+        if degree < order:
+            power[diagonal, diagonal] += polynomial[degree]
+            before, power = power, np.zeros_like(power)
+            for (to, source), each in entries.items():
+                power[to] += each * before[source]
+    unstable = np.zeros(count, dtype=bool)
+    for _ in range(order):
+        reflection = polynomial[-1] / polynomial[0]
+        unstable |= np.abs(reflection) >= 1
+        polynomial = polynomial[:-1] - reflection * polynomial[:0:-1]
+    return unstable

@@ -1,0 +1,1 @@
+"""Stock and recruitment: how many young a spawning stock leaves."""

@@ -1,0 +1,65 @@
+"""The figures of a stock-recruit fit."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from bayesfish.families.charts import Band, Chart, Line, Mark, Panel, Points, Reference
+from bayesfish.tables.table import Table
+
+if TYPE_CHECKING:
+    from bayesfish.families.recruitment.model import Recruitment
+
+
+def charts(model: "Recruitment", table: Table, draws: xr.Dataset, replicates: xr.Dataset) -> list[Chart]:
+    found = [curve_chart(model, table, draws)]
+    if "time" in table:
+        pairs, residuals = model.pairs(table), draws["residual"].to_numpy()
+        lower, median, upper = np.quantile(residuals, [0.025, 0.5, 0.975], axis=1)
+        marks: list[Mark] = [Points(pairs.years, pairs.recruits, "observed")]
+        if "recruits" in replicates:
+            marks.insert(0, Band(pairs.years, replicates["recruits"], "predicted from the stock"))
+        panels = [
+            Panel("Year", model.labels(table)["recruits"], marks, log_y=True),
+            Panel(
+                "Year",
+                "Residual (log scale)",
+                [Points(pairs.years, median, "", lower, upper), Reference(y=0)],
+            ),
+        ]
+        caption = (
+            "Long runs of residuals on one side of zero point to autocorrelation or a missing covariate."
+        )
+        found.append(Chart("recruits", "Recruits through time", caption, panels))
+    return found
+
+
+def stock_range(model: "Recruitment", table: Table, draws: xr.Dataset, points: int) -> np.ndarray:
+    """Stocks from 0 to a little past the largest seen or, with no data, past where the curve bends."""
+    if len(table):
+        return np.linspace(0, 1.1 * model.pairs(table).stock.max(), points)
+    marks = [float(draws[name].median()) for name in ("Seq", "Smax") if name in draws]
+    return np.linspace(0, 1.5 * max(marks, default=0) or 1, points)
+
+
+def curve_chart(model: "Recruitment", table: Table, draws: xr.Dataset) -> Chart:
+    stock, labels = stock_range(model, table, draws, 120), model.labels(table)
+    median = model.relation.recruits(stock[:, None], {str(k): each.to_numpy() for k, each in draws.items()})
+    marks: list[Mark] = [Band(stock, median, "median curve")]
+    if len(table):
+        marks.append(Points(model.pairs(table).stock, model.pairs(table).recruits, "observed"))
+    if "Smsy" in draws and 0 < (best := float(draws["Smsy"].median())) < stock[-1]:
+        replacing = stock / (
+            float(draws["stock_per_recruit"].median()) if "stock_per_recruit" in draws else 1
+        )
+        shown = replacing <= np.quantile(median, 0.975, axis=1).max()
+        marks += [
+            Line(stock[shown], replacing[shown], "replacement", dashed=True),
+            Reference(x=best, label="Smsy"),
+        ]
+    caption = "The 50% and 95% bands are for the curve itself; single years scatter more widely."
+    if "covariates" in table:
+        caption += " Covariates are at their means."
+    panel = Panel(labels["stock"], labels["recruits"], marks)
+    return Chart("recruitment", f"Recruitment curve: {model.relation.name}", caption, [panel])

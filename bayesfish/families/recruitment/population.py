@@ -1,0 +1,116 @@
+"""The recruitment model run forward: recruits return, are harvested, and those left spawn once."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesfish.common.errors import InputError, unknown
+from bayesfish.common.wording import listing
+from bayesfish.dynamics.population import Draws, Population
+from bayesfish.families.priors import Fixed, parse_prior
+from bayesfish.families.recruitment.data import years_of
+from bayesfish.families.recruitment.residuals import following
+from bayesfish.tables.table import Table
+
+if TYPE_CHECKING:
+    from bayesfish.families.recruitment.model import Recruitment
+
+
+def starting_values(start: Mapping[str, Any], names: list[str]) -> dict[str, float]:
+    """The numbers in a forecast's `start`, whose keys must be among `names`."""
+    values = {}
+    for name, value in start.items():
+        if name not in names:
+            raise InputError(unknown("starting value", name, names))
+        given = parse_prior(value)
+        if not isinstance(given, Fixed) or given.value < 0:
+            raise InputError(f"the starting value of {name} must be a number of at least 0, not {value!r}")
+        values[name] = given.value
+    return values
+
+
+class ReturningRun(Population):
+    """Starts in the year after the last stock. With a lag of 0, each step is one generation."""
+
+    def __init__(self, model: "Recruitment", table: Table, draws: Draws, start: Mapping[str, Any]) -> None:
+        self.curve, self.draws, self.delay = model.relation, draws, max(model.lag, 1)
+        self.per_recruit = draws.get("stock_per_recruit", 1.0)
+        self.spawners: dict[int, Any] = {}
+        self.effects: dict[int, Any] = {}
+        self.known: dict[int, float] = {}
+        self.residuals: dict[int, np.ndarray] = {}
+        self.start, self.ones = 0, np.ones_like(draws["sigma"])
+        if len(table):
+            self._remember(model, table)
+        given = starting_values(start, ["stock", "recruits"])
+        parents = range(self.start - self.delay, self.start)
+        if "stock" in given:
+            self.spawners, self.known = dict.fromkeys(parents, given["stock"]), {}
+        elif not len(table):
+            self.spawners = dict.fromkeys(parents, self._unfished(given))
+        if "recruits" in given:
+            self.known[self.start] = given["recruits"]
+        if lacking := [year for year in parents if year not in self.spawners]:
+            raise InputError(
+                f"with a lag of {model.lag}, the forecast's first recruits come from the stock of "
+                f"{listing(lacking)}, which is not in the data; add it, or give a starting `stock`"
+            )
+        self._return(self.start, np.zeros((1, 1)))
+
+    def _remember(self, model: "Recruitment", table: Table) -> None:
+        pairs, years, counted = model.pairs(table), years_of(table), ~np.isnan(table["stock"])
+        self.start = int(years[counted].max()) + 1
+        self.spawners = dict(zip(years[counted].tolist(), table["stock"][counted], strict=True))
+        returned = (pairs.years + self.delay - model.lag).tolist()
+        self.known = dict(zip(returned, pairs.recruits, strict=True))
+        if "rho" in self.draws:
+            self.residuals = dict(zip(returned, self.draws["residual"], strict=True))
+        if "effect" in self.draws:  # where a covariate is not known, it is at its mean
+            covariates = np.nan_to_num(table.frame[table.columns("covariates")].to_numpy() - pairs.centres)
+            effects = np.tensordot(covariates[-self.delay :], self.draws["effect"], 1)
+            self.effects = dict(zip(years[-self.delay :].tolist(), effects, strict=True))
+
+    def _unfished(self, given: Mapping[str, float]) -> Any:
+        if "recruits" in given:
+            return given["recruits"] * self.per_recruit
+        stock = self.curve.replacement(self.per_recruit, self.draws)
+        if np.isinf(stock).any():
+            raise InputError(
+                "this stock has no equilibrium for a forecast to start from; give a starting `stock`"
+            )
+        return stock
+
+    def begin(self, rng: np.random.Generator) -> None:
+        self._return(self.start, rng.standard_normal((1, self.ones.shape[-1])))
+
+    def _return(self, year: int, noise: np.ndarray) -> None:
+        self.year, parents = year, year - self.delay
+        if year in self.known:
+            self.recruits = self.known[year] * self.ones
+        else:
+            mean, sd = 0.0, self.draws["sigma"]
+            if earlier := [each for each in self.residuals if each < year]:
+                mean, sd = following(self.residuals[max(earlier)], year - max(earlier), sd, self.draws["rho"])
+            residual = mean + sd * noise
+            if "rho" in self.draws:
+                recent = max(earlier, default=year)
+                self.residuals = {k: v for k, v in self.residuals.items() if k >= recent} | {year: residual}
+            median = self.curve.recruits(self.spawners[parents], self.draws)
+            self.recruits = median * np.exp(self.effects.get(parents, 0.0) + residual)
+        self.run = self.recruits * self.per_recruit
+
+    def stock(self) -> np.ndarray:
+        return self.run[None]
+
+    def remove(self, share: np.ndarray) -> None:
+        self.run = (self.run[None] * (1 - share))[0]
+
+    def advance(self, year: int, since: float, until: float, rng: np.random.Generator) -> None:
+        self.spawners.pop(self.year - self.delay)
+        self.spawners[self.year] = self.run
+        self._return(self.year + 1, rng.standard_normal((1, self.ones.shape[-1])))
+
+    def quantities(self) -> dict[str, np.ndarray]:
+        """`stock` is the spawners that the last harvest left."""
+        return {"recruits": self.recruits, "stock": self.spawners[self.year - 1] * self.ones}

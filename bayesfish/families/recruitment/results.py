@@ -1,0 +1,163 @@
+"""Reference points of a stock-recruit curve, in numbers and in words."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from bayesfish.common import limits
+from bayesfish.common.errors import InputError
+from bayesfish.common.options import Grid, grid
+from bayesfish.common.wording import chance, estimate, figure
+from bayesfish.families.analysis import Analysis
+from bayesfish.families.charts import Band, Chart, Panel
+from bayesfish.families.recruitment.figures import curve_chart, stock_range
+from bayesfish.tables.table import Table
+
+if TYPE_CHECKING:
+    from bayesfish.families.recruitment.model import Recruitment
+
+_RATES = grid("0:0.95:0.05")
+
+
+def arrays(draws: xr.Dataset) -> dict[str, np.ndarray]:
+    return {str(name): each.to_numpy() for name, each in draws.items()}
+
+
+def finite(values: np.ndarray) -> np.ndarray:
+    """`values` with NaN, the mark of a quantity that does not exist, in place of infinity."""
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def derive(model: "Recruitment", table: Table, draws: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Reference points of the median curve, with covariates at their means, and the residuals."""
+    curve, p = model.relation, arrays(draws)
+    per_recruit, found = p.get("stock_per_recruit", 1.0), {}
+    if curve.name not in ("independent", "constant"):
+        best = finite(curve.best_stock(per_recruit, p))
+        run = per_recruit * curve.recruits(best, p)
+        surplus = np.maximum(run - best, 0)
+        found = {
+            "Smsy": best,
+            "Umsy": surplus / np.where(best == 0, 1, run),
+            "MSY": surplus,
+            "Seq": finite(curve.replacement(per_recruit, p)),
+            "Smax": finite(curve.peak_stock(p)),
+            "no_surplus": (best == 0).astype(float),
+        }
+    derived = {
+        name: xr.DataArray(each, dims="draw") for name, each in found.items() if not np.isnan(each).all()
+    }
+    if len(table):
+        times = table["time"][~np.isnan(table["recruits"])] if "time" in table else None
+        when = np.arange(1, len(table) + 1) if times is None else times
+        labels = {"time": when if (when % 1).any() else when.astype(int)}
+        derived["residual"] = xr.DataArray(model.residuals(table, draws), labels, ("time", "draw"))
+    return derived
+
+
+def sustainable_yield(
+    model: "Recruitment", table: Table, draws: xr.Dataset, *, rates: Grid = _RATES
+) -> Analysis:
+    """The equilibrium stock and harvest, and the chance of collapse, at each constant harvest rate."""
+    if not all(0 <= rate <= 1 for rate in rates):
+        raise InputError("rates are shares of the returning fish; give values from 0 to 1")
+    limits.within(len(rates) * draws.sizes["draw"], limits.CELLS, "rates times draws", "give fewer rates")
+    p, rate = arrays(draws), np.array(rates)[:, None]
+    per_recruit = p.get("stock_per_recruit", 1.0)
+    stock = finite(model.relation.replacement(per_recruit * (1 - rate), p))
+    run = per_recruit * model.relation.recruits(stock, p)
+    # From one generation to the next, a slope below -1 overshoots by more than it corrects.
+    cycling = (stock > 0) & (per_recruit * (1 - rate) * model.relation.slope(stock, p) < -1)
+    found = {"stock": stock, "harvest": run * rate, "collapsed": stock == 0, "cycling": cycling}
+    labels = model.labels(table)
+    chart = Chart(
+        "yield",
+        "Equilibrium against harvest rate",
+        "Where the stock would settle under a constant rate, without good and bad years.",
+        [Panel("Share harvested", labels[name], [Band(rates, found[name])]) for name in ("harvest", "stock")],
+    )
+    values = xr.Dataset(
+        {name: (("rate", "draw"), each) for name, each in found.items()}, {"rate": list(rates)}
+    )
+    return Analysis(values, [chart], findings(model, table, draws))
+
+
+def curve(model: "Recruitment", table: Table, draws: xr.Dataset, *, stock: Grid | None = None) -> Analysis:
+    """Median recruits at each `stock`, with covariates at their means."""
+    stocks = stock_range(model, table, draws, 21) if stock is None else np.array(stock)
+    if (stocks < 0).any():
+        raise InputError("a stock cannot be negative; give values of at least 0")
+    limits.within(len(stocks) * draws.sizes["draw"], limits.CELLS, "stocks times draws", "give fewer stocks")
+    recruits = model.relation.recruits(stocks[:, None], arrays(draws))
+    values = xr.Dataset({"recruits": (("stock", "draw"), recruits)}, {"stock": stocks})
+    return Analysis(values, [curve_chart(model, table, draws)])
+
+
+def findings(model: "Recruitment", table: Table, draws: xr.Dataset) -> list[str]:
+    unit, said = table.unit("stock"), []
+    if model.curve in ("independent", "ricker", "beverton-holt", "shepherd"):
+        said.append(f"Without crowding, a unit of stock leaves {estimate(draws['alpha'], 'recruits')}.")
+    if model.curve == "constant":
+        said.append(f"Median recruitment is {estimate(draws['median_recruits'], table.unit('recruits'))}.")
+    if "Smax" in draws:
+        share = float(draws["Smax"].notnull().mean())
+        where = "" if share == 1 else f", if the curve has a peak (chance {chance(share)})"
+        said.append(f"Recruitment is greatest at a stock of {estimate(draws['Smax'], unit)}{where}.")
+    if "Smsy" in draws and (surplus := draws["MSY"] > 0).any():
+        provisos = ["recruits are counted in the stock's unit"] * ("stock_per_recruit" not in draws)
+        provisos += [f"there is a surplus (chance {chance(float(surplus.mean()))})"] * (not surplus.all())
+        said.append(
+            (f"If {' and '.join(provisos)}, the" if provisos else "The")
+            + f" sustainable yield is greatest with a spawning stock (Smsy) of "
+            f"{estimate(draws['Smsy'][surplus], unit)} and a harvest rate (Umsy) of "
+            f"{estimate(draws['Umsy'][surplus])}."
+        )
+    for name in table.series("covariates"):
+        effect = draws["effect"].sel(covariate=name)
+        said.append(
+            f"One more unit of {name} changes log recruits by {estimate(effect)}; the chance that it helps is "
+            f"{chance(float((effect > 0).mean()))}."
+        )
+    if model.autocorrelation:
+        said.append(f"One year's residual has a correlation of {estimate(draws['rho'])} with the next.")
+    return said
+
+
+def cautions(model: "Recruitment", table: Table, draws: xr.Dataset) -> list[str]:
+    said = []
+    if "no_surplus" in draws and (share := float(draws["no_surplus"].mean())) >= 0.005:
+        said.append(
+            f"In {share:.0%} of draws the stock cannot replace itself even unfished, so there is no positive "
+            "MSY, and Smsy and Umsy are 0."
+            + " If recruits are not in the stock's unit, give stock_per_recruit as a value or a prior."
+            * ("stock_per_recruit" not in draws)
+        )
+    if not len(table):
+        return said
+    stock = model.pairs(table).stock
+    if len(stock) < 10:
+        said.append(
+            f"With only {len(stock)} pair(s), the curve and its reference points rest largely on the priors."
+        )
+    elif stock.max() < 2 * stock.min():
+        said.append("The stock varied less than twofold, so the curve's shape rests largely on the priors.")
+    for name in ("Smsy", "Smax"):
+        if name in draws and (draws[name] > stock.max()).mean() > 0.5:
+            said.append(
+                f"{name} probably lies beyond the largest stock observed ({figure(stock.max())}), so it is an "
+                "extrapolation that rests on the curve and the priors."
+            )
+    return said
+
+
+def equations(model: "Recruitment", table: Table) -> list[str]:
+    effects = "".join(f" + effect[{name}] ({name} - its mean)" for name in table.series("covariates"))
+    return [
+        f"ln R = ln({model.relation.equation}){effects} + e",
+        f"S is the stock {model.lag} year(s) before R."
+        if model.lag
+        else "S is the stock in the same row as R.",
+        "e ~ Normal(0, sigma)"
+        + (", with the correlation rho^k at k years apart" if model.autocorrelation else ""),
+    ]

@@ -1,0 +1,1 @@
+"""Stage-structured populations: any life cycle, and whether harvesting it backfires."""

@@ -1,0 +1,180 @@
+"""The `stages` family: any life cycle, fitted to counts or indices by stage."""
+
+from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
+
+from bayesfish.common.errors import InputError
+from bayesfish.dynamics.population import Draws, Population
+from bayesfish.dynamics.recruitment import recruitment_curve
+from bayesfish.dynamics.stages import LifeCycle
+from bayesfish.families.model import Model
+from bayesfish.families.parameters import Parameter
+from bayesfish.families.recruitment.curves import CHOICES, CurveOption, refuse_taken_names
+from bayesfish.families.stages import data, defaults, layout
+from bayesfish.families.stages.population import StagePopulation
+from bayesfish.tables.roles import Role
+from bayesfish.tables.table import Table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bayesfish.families.analysis import Analysis
+    from bayesfish.families.charts import Chart
+    from bayesfish.families.graph import Graph
+
+Names = Annotated[tuple[str, ...], BeforeValidator(layout.names)]
+
+_TAKEN = (
+    *(
+        "survival",
+        "transition",
+        "transition_max",
+        "initial",
+        "q",
+        "harvest_rate",
+        "deviation",
+        "stage",
+        "time",
+    ),
+    *("sigma_recruitment", "sigma_process", "sigma_observation", "abundance", "abundance_end", "total"),
+    *("equilibrium", "equilibrium_total", "R0", "stability", "cycling"),
+)
+_OF_THE_DATA = ("catchability", "error", "harvested", "blank_harvest")
+
+
+class Stages(Model):
+    """A life cycle of stages with density-dependent recruitment, in yearly steps.
+
+    By default the stages are yearlings `Y`, two-year-olds `J2`, older immature fish `J3` and adults `A`.
+    Numbers and harvests share the data's unit; survival and transition are yearly shares.
+    """
+
+    family: ClassVar[str] = "stages"
+    joined_on_time: ClassVar[bool] = True
+
+    stages: Annotated[dict[str, tuple[str, ...]], BeforeValidator(layout.routes)] = Field(
+        layout.FOUR_STAGES,
+        description="the stages, youngest first: a list, or a table of where each one's survivors can go",
+    )
+    spawners: Annotated[dict[str, PositiveFloat] | None, BeforeValidator(layout.weights)] = Field(
+        None, description="the stages that spawn, or a table of their weights; by default the last"
+    )
+    groups: Annotated[dict[str, tuple[str, ...]] | None, BeforeValidator(layout.sets)] = Field(
+        None, description="names for sets of stages, which become the harvest strategies of the analyses"
+    )
+    curve: CurveOption = Field("ricker", description=CHOICES)
+    crowded_spawning: bool = Field(False, description="only S / (1 + delta S) of S adults spawn")
+    early_maturity: Names = Field((), description="stages that move on sooner when spawners are few")
+    process_error: bool | None = Field(None, description="yearly lognormal deviations; on if there are data")
+    catchability: Literal["none", "shared", "separate"] = Field(
+        "none",
+        description="none if the columns are abundances; for indices, one shared q or a separate q each",
+    )
+    error: Literal["lognormal", "count"] = Field(
+        "lognormal", description="observation error; count is negative binomial, and allows zeros"
+    )
+    harvested: Names = Field((), description="the stages that a total harvest comes from; by default all")
+    blank_harvest: Literal["refuse", "estimate"] = Field(
+        "refuse", description="refuse a year with no recorded harvest, or estimate its rate"
+    )
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        chosen = {
+            name: getattr(self, name) for name in ("early_maturity", "harvested") if getattr(self, name)
+        }
+        if self.spawners is not None:
+            chosen["spawners"] = list(self.spawners)
+        layout.check(self.stages, self.named_groups, chosen)
+        for stage in self.early_maturity:
+            if len(self.stages[stage]) < 2:
+                raise InputError(
+                    f"early_maturity: {stage!r} has only one route, so no transition to hasten; name a stage "
+                    "that has a choice"
+                )
+        refuse_taken_names(
+            self.curve, (*_TAKEN, *["delta"] * self.crowded_spawning, *["mu"] * len(self.early_maturity))
+        )
+        return self
+
+    @property
+    def named_groups(self) -> layout.Routes:
+        if self.groups is None and self.stages == layout.FOUR_STAGES:
+            return layout.FOUR_STAGE_GROUPS
+        return self.groups or {}
+
+    @property
+    def cycle(self) -> LifeCycle:
+        spawners = self.spawners or {list(self.stages)[-1]: 1.0}
+        curve = recruitment_curve(self.curve)
+        return LifeCycle(self.stages, spawners, curve, self.crowded_spawning, self.early_maturity)
+
+    def selection(self, chosen: str | Mapping[str, float]) -> np.ndarray:
+        """A weight for each stage, from a name such as `all`, `adult` or `J2+J3`, or from shares by name."""
+        return layout.selection(chosen, self.stages, self.named_groups)
+
+    def roles(self) -> Sequence[Role]:
+        return data.roles(self)
+
+    def tidy(self, table: Table) -> Table:
+        if len(table):
+            return data.checked(self, table)
+        idle = [name for name in _OF_THE_DATA if getattr(self, name) != type(self).model_fields[name].default]
+        return table.noting(*(f"With no data, the option {name} has no part to play." for name in idle))
+
+    def parameters(self, table: Table) -> Sequence[Parameter]:
+        return defaults.parameters(self, table)
+
+    def generate(self, graph: "Graph", table: Table) -> None:
+        _part("likelihood").generate(self, graph, table)
+
+    def derive(self, table: Table, draws: "xr.Dataset") -> Mapping[str, "xr.DataArray"]:
+        return _part("results").derive(self, draws)
+
+    def population(self, table: Table, draws: Draws, start: Mapping[str, Any]) -> Population:
+        year = int(np.floor(table["time"].max())) + 1 if len(table) else 0
+        return StagePopulation(self.cycle, self.named_groups, year, draws, start)
+
+    def analyses(self) -> Mapping[str, Callable[..., "Analysis"]]:
+        steady, harvest, sweeps = map(_part, ("steady", "harvesting", "sweeps"))
+        return {
+            "overcompensation": harvest.overcompensation,
+            "equilibrium": steady.equilibrium,
+            "harvest": harvest.harvest,
+            "collapse": harvest.collapse,
+            "sweep": sweeps.sweep,
+            "threshold": sweeps.threshold,
+            "projection": steady.projection,
+        }
+
+    def equations(self, table: Table) -> Sequence[str]:
+        return _part("results").equations(self, table)
+
+    def findings(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
+        return _part("results").findings(self, table, draws)
+
+    def cautions(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
+        return _part("results").cautions(self, table, draws)
+
+    def charts(self, table: Table, draws: "xr.Dataset", replicates: "xr.Dataset") -> Sequence["Chart"]:
+        return _part("figures").charts(self, table, draws, replicates)
+
+    def labels(self, table: Table) -> Mapping[str, str]:
+        unit = (
+            table.unit(*self.stages) if self.catchability == "none" else table.unit("harvest")
+        ) or "number"
+        by_stage = {f"abundance[{stage}]": f"{stage} ({unit})" for stage in self.stages}
+        whole = dict.fromkeys(("abundance", "total"), f"Total abundance ({unit})")
+        return whole | by_stage | {"harvest": f"Harvest ({unit})"}
+
+    def tracked(self) -> Sequence[str]:
+        return ("total",)
+
+
+def _part(name: str) -> ModuleType:
+    return import_module(f"{__package__}.{name}")  # these need xarray or PyMC, which `read` does without

@@ -1,0 +1,67 @@
+"""The stage model run forward under harvest."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayesfish.common.errors import InputError
+from bayesfish.dynamics.population import Draws, Population
+from bayesfish.dynamics.stages import LifeCycle
+from bayesfish.families.recruitment.population import starting_values
+
+
+class StagePopulation(Population):
+    """Numbers by stage, from each draw's last state or, with no data, its unharvested equilibrium."""
+
+    structure = "stages"
+
+    def __init__(
+        self,
+        cycle: LifeCycle,
+        groups: Mapping[str, Sequence[str]],
+        year: int,
+        draws: Draws,
+        start: Mapping[str, Any],
+    ) -> None:
+        self.cycle, self.classes, self.groups, self.start, self.draws = (
+            cycle,
+            cycle.stages,
+            groups,
+            year,
+            draws,
+        )
+        given = starting_values(start, cycle.stages)
+        fitted = "abundance_end" in draws
+        self.numbers = np.array(draws["abundance_end" if fitted else "equilibrium"])
+        for stage, number in given.items():
+            self.numbers[cycle.stages.index(stage)] = number
+        if not np.isfinite(self.numbers).all():
+            raise InputError(
+                "in some draws the stock grows without limit, so there is no equilibrium to start from; give a "
+                "starting number for every stage"
+            )
+        self.counted = cycle.stock(list(self.numbers))
+        self.crowd = cycle.stock(draws["abundance"][:, -1]) if fitted and not given else self.counted
+
+    def stock(self) -> np.ndarray:
+        return self.numbers
+
+    def remove(self, share: np.ndarray) -> None:
+        self.numbers = self.numbers * (1 - share)
+
+    def advance(self, year: int, since: float, until: float, rng: np.random.Generator) -> None:
+        after = self.cycle.step(list(self.numbers), self.crowd, self.draws)
+        if "sigma_recruitment" in self.draws:
+            for i, deviation in enumerate(rng.standard_normal((len(after), 1, self.numbers.shape[-1]))):
+                after[i] = after[i] * np.exp(
+                    self.draws["sigma_process" if i else "sigma_recruitment"] * deviation
+                )
+        self.numbers = np.stack(np.broadcast_arrays(*after))
+        self.crowd, self.counted = self.counted, self.cycle.stock(list(self.numbers))
+
+    def quantities(self) -> dict[str, np.ndarray]:
+        by_stage = {
+            f"abundance[{stage}]": each for stage, each in zip(self.classes, self.numbers, strict=True)
+        }
+        return {"abundance": self.numbers.sum(axis=0)} | by_stage
