@@ -1,0 +1,60 @@
+"""The pieces that a page is built from. They hold plain text, which the template escapes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bayesfish.families.charts import Chart
+
+
+@dataclass(frozen=True)
+class Text:
+    """A paragraph. `style` is `warning`, `aside`, `heading` or `equations`, or nothing."""
+
+    words: str
+    style: str = ""
+
+
+@dataclass(frozen=True)
+class Bullets:
+    """A list. A line that is a tuple is a heading, and paragraphs under it."""
+
+    lines: Sequence[str | tuple[str, ...]]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table. `numeric` says which columns are set to the right, and `file` holds what was cut from it."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    numeric: Sequence[bool]
+    caption: str = ""
+    note: str = ""
+    file: str = ""
+
+
+@dataclass(frozen=True)
+class Illustration:
+    """A chart, with whose it is and the warning that is drawn on it."""
+
+    chart: Chart
+    owner: str = ""
+    stamp: str = ""
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Blocks under a heading that the reader opens. On paper it is open."""
+
+    title: str
+    blocks: Sequence["Block"]
+
+
+@dataclass(frozen=True)
+class Section:
+    anchor: str
+    title: str
+    blocks: Sequence["Block"]
+
+
+type Block = Text | Bullets | Grid | Illustration | Fold

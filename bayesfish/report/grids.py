@@ -1,0 +1,127 @@
+"""DataFrames as tables for reading: plain headings, digits that mean something, and not too many rows."""
+
+import math
+import re
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.common.wording import chance, estimate, figure
+from bayesfish.report.blocks import Grid
+
+ROWS = 30
+_COLUMNS = 14
+_NUMERIC = re.compile(r"(over |under |yes$|no$|undefined|unbounded|[-+<>]?\.?\d[\d.,e+-]*(%|$| \(| to ))")
+_YEARS = re.compile(r"time|year|cohort", re.IGNORECASE)
+
+type Writer = Callable[[Any], str]
+
+
+def grid(
+    frame: pd.DataFrame,
+    caption: str = "",
+    *,
+    file: str = "",
+    note: str = "",
+    writers: Mapping[str, Writer] | None = None,
+    rows: int = ROWS,
+    cut: bool = False,
+) -> Grid:
+    """The first `rows` of `frame`, under its own headings, pointing to `file` if it is or was `cut` short."""
+    notes = [note]
+    if frame.shape[1] > _COLUMNS:
+        notes.append(f"The first {_COLUMNS} of {frame.shape[1]:,} columns are shown.")
+    if len(frame) > rows:
+        notes.append(f"The first {rows} of {len(frame):,} rows are shown.")
+        frame = frame.iloc[:rows]
+    columns = []
+    for name, column in list(frame.items())[:_COLUMNS]:
+        write = (writers or {}).get(str(name), _year if _YEARS.search(str(name)) else exact)
+        columns.append(["" if _is_blank(cell) else write(cell) for cell in column])
+    numeric = [any(cells) and all(map(_NUMERIC.match, filter(None, cells))) for cells in columns]
+    headings = [str(name) for name in frame.columns[:_COLUMNS]]
+    body = list(zip(*columns, strict=True))
+    return Grid(
+        headings, body, numeric, caption, " ".join(filter(None, notes)), file if cut or notes[1:] else ""
+    )
+
+
+def in_words(table: Grid, headings: Mapping[str, str] | None = None) -> Grid:
+    """`table` with its column names as words."""
+    return replace(table, headings=[(headings or {}).get(name) or words(name) for name in table.headings])
+
+
+def words(name: str) -> str:
+    """`egg_gain` as `Egg gain`. Symbols such as `r`, `B_Bmsy` and `q[trawl]` stay as they are."""
+    if not re.match(r"[a-z]{3}", name):
+        return name
+    return name[0].upper() + name[1:].replace("_", " ")
+
+
+def exact(cell: Any) -> str:
+    """A value that was given, not estimated."""
+    if isinstance(cell, bool | np.bool_):
+        return "yes" if cell else "no"
+    if isinstance(cell, int | float | np.number):
+        return figure(float(cell), 9 if float(cell).is_integer() else 6)
+    return str(cell)
+
+
+def rounded(digits: int) -> Writer:
+    return lambda cell: figure(cell, digits) if isinstance(cell, float) else exact(cell)
+
+
+def places(count: int) -> Writer:
+    return lambda cell: f"{round(cell, count) + 0:,.{count}f}" if math.isfinite(cell) else figure(cell)
+
+
+def probability(value: float, certain: bool = False) -> str:
+    """A chance; or, where nothing is uncertain and it is `certain`, yes or no."""
+    return ("yes" if value else "no") if certain and value in (0, 1) else chance(value)
+
+
+def estimates(frame: pd.DataFrame, certain: bool = False) -> list[str]:
+    """Each row's median with its interval in brackets, or its chance where the row is an event."""
+    cells = []
+    for row in (
+        frame.reindex(columns=["mean", "median", "lower", "upper", "defined"]).astype(float).itertuples()
+    ):
+        if math.isnan(row.median):
+            cell = "undefined" if math.isnan(row.mean) else probability(row.mean, certain)
+        else:
+            cell = estimate([row.lower, row.median, row.upper]).replace("95% interval ", "")
+        cells.append(cell + (f", in {chance(row.defined)} of draws" if 0 < row.defined <= 0.99 else ""))
+    return cells
+
+
+def without_blanks(frame: pd.DataFrame) -> pd.DataFrame:
+    """`frame` without the columns that hold nothing."""
+    return frame.loc[:, [not all(map(_is_blank, column)) for _, column in frame.items()]]
+
+
+def coarse(keys: pd.DataFrame, rows: int) -> np.ndarray:
+    """Which cases of a sweep over `keys` make a coarser one of at most about `rows`, over the same range."""
+    values = {name: column.unique() for name, column in keys.items()}
+    strides = dict.fromkeys(values, 0)
+
+    def kept(name: Hashable) -> Any:
+        return values[name][:: (1, 2, 5)[strides[name] % 3] * 10 ** (strides[name] // 3)]
+
+    while (chosen := np.all([keys[name].isin(kept(name)) for name in values], axis=0)).sum() > rows:
+        numeric = [name for name in values if keys[name].dtype.kind in "iuf" and len(kept(name)) > 3]
+        if not numeric:
+            break
+        strides[max(numeric, key=lambda name: len(kept(name)))] += 1
+    return np.asarray(chosen)
+
+
+def _is_blank(cell: Any) -> bool:
+    return bool(pd.api.types.is_scalar(cell) and (pd.isna(cell) or cell == ""))
+
+
+def _year(cell: Any) -> str:
+    is_year = isinstance(cell, int | float | np.number) and 1000 <= cell < 4000
+    return f"{cell:.7g}" if is_year else exact(cell)

@@ -1,0 +1,130 @@
+"""The answer that opens the page, short enough to act on."""
+
+from collections.abc import Sequence
+
+from bayesfish.common.wording import listing
+from bayesfish.inference.fit import Fits
+from bayesfish.report import plans, questions
+from bayesfish.report.blocks import Block, Bullets, Fold, Text
+from bayesfish.report.contents import PUBLISHED, Answers
+from bayesfish.report.evidence import said
+from bayesfish.report.standing import Standing
+
+_MOST_LINES = 6
+_MOST_ANSWERS = 6
+
+
+def preface(standing: Standing) -> list[Block]:
+    """What the study is, and the warnings that must come before any number."""
+    contents, names = standing.contents, list(standing.fitted)
+    blocks: list[Block] = [Text(part) for part in contents.description.strip().split("\n\n") if part]
+    if contents.source:
+        blocks.append(Text(f"Source: {contents.source}", "aside"))
+    simulated = [name for name in names if standing.simulated(name)]
+    if standing.leader in simulated:
+        which = "" if set(names) - set(simulated) <= {PUBLISHED} else f" for {listing(simulated)}"
+        blocks.append(
+            Text(
+                f"The data are simulated{which}. The results show the method, not the state of a real stock.",
+                "warning",
+            )
+        )
+    if unreliable := [name for name in standing.fitted if any(fit.failures for fit in standing.fits(name))]:
+        which = (
+            f"The fit{'s' * (len(unreliable) > 1)} of {listing(unreliable)}" if len(names) > 1 else "The fit"
+        )
+        verb = "are" if len(unreliable) > 1 else "is"
+        blocks.append(
+            Text(f"{which} {verb} unreliable. Do not act on any result that is marked so.", "warning")
+        )
+    return blocks
+
+
+def answer(standing: Standing, forecasts: dict[str, plans.Plans]) -> list[Block]:
+    contents = standing.contents
+    parts: dict[str, list[Block]] = {
+        "The stock": _stock(standing),
+        "Which hypothesis": _hypotheses(standing),
+        "The plans": plans.answer(standing, forecasts) if forecasts else [],
+        "What it would take": _answers(standing, contents.searches, 1),
+        "What the analyses find": _answers(standing, contents.analyses, 2),
+        "Reasons for caution": _cautions(standing),
+    }
+    return [block for title, blocks in parts.items() if blocks for block in (Text(title, "heading"), *blocks)]
+
+
+def _short(lines: Sequence[str | tuple[str, ...]], most: int = _MOST_LINES) -> list[Block]:
+    """The first of `lines`, with the rest folded."""
+    lines = list(dict.fromkeys(lines))
+    if len(lines) <= most + 1:
+        return [Bullets(lines)] if lines else []
+    return [Bullets(lines[:most]), Fold(f"{len(lines) - most} more", [Bullets(lines[most:])])]
+
+
+def _stock(standing: Standing) -> list[Block]:
+    leader = standing.leader
+    lines = said(standing.fitted[leader].fit, "findings")
+    if not lines or len(standing.hypotheses) == 1:
+        return _short(lines)
+    description = standing.fitted[leader].description
+    blocks: list[Block] = [
+        Text(f"From {standing.label(leader)}{': ' * bool(description)}{description}", "aside")
+    ]
+    blocks += _short(lines)
+    if PUBLISHED in standing.hypotheses[1:] and (theirs := said(standing.fitted[PUBLISHED].fit, "findings")):
+        blocks.append(Fold("The same at the published values", [Bullets(theirs)]))
+    return blocks
+
+
+def _hypotheses(standing: Standing) -> list[Block]:
+    lines = []
+    for ranking in standing.contents.rankings:
+        simulated = any(map(standing.simulated, ranking.results["hypothesis"]))
+        lead = ", ".join(filter(None, [ranking.name, "on simulated data" * simulated]))
+        if findings := ranking.results.findings[:2]:
+            lines.append(f"{lead[:1].upper()}{lead[1:]}{': ' * bool(lead)}{' '.join(findings)}")
+    return _short(lines, 3)
+
+
+def _answers(standing: Standing, asked: Sequence[Answers], sentences: int) -> list[Block]:
+    """The first `sentences` of each leading answer, with the published one after it."""
+    lines = []
+    for answers in asked:
+        parts = []
+        for key in standing.leading(answers.results)[:4] if answers.results else ():
+            if findings := " ".join(answers.results[key].findings[:sentences]):
+                if standing.is_published(key):
+                    parts.append(f"At the published values: {findings}")
+                elif key == standing.leader and not standing.stamp(key):
+                    parts.append(findings)
+                else:
+                    parts.append(f"From {standing.label(key)}: {findings}")
+        if parts:
+            lines.append((questions.title(answers), *parts))
+    return _short(lines, _MOST_ANSWERS)
+
+
+def _cautions(standing: Standing) -> list[Block]:
+    contents, leader = standing.contents, standing.leader
+    fit = standing.fitted[leader].fit
+    lines = said(fit, "failures")
+    if isinstance(fit, Fits) and fit.refused:
+        lines.append(f"No fit could be made for {fit.by} {listing(fit.refused)}; The fit, below, says why.")
+    for key in standing.leading(contents.checks) if contents.checks else ():
+        checks = contents.checks[key]
+        failed = checks[checks["verdict"] == "fail"]
+        if len(failed) and not standing.is_published(key):
+            which = f" by {key}" if len(contents.checks) > 1 else ""
+            lines += [
+                f"Failed{which}: {listing(own['check'])}. {advice}"
+                for advice, own in failed.groupby("advice", sort=False)
+            ]
+    lines += [*said(fit, "cautions"), *contents.omissions, *contents.notes]
+    simulated = [name for name in standing.fitted if standing.simulated(name)]
+    if simulated and leader not in simulated:
+        lines.append(
+            f"The data behind {listing(simulated)} are simulated, and say nothing of the real stock."
+        )
+    if not contents.checks and any(each.method != "priors" for each in standing.fits(leader)):
+        lines.append("The model has not been checked against its data here; `bayesfish check` does that.")
+    return _short(lines, 8)

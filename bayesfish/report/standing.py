@@ -1,0 +1,92 @@
+"""Which hypothesis leads the page, which have figures, and what must be said wherever each is named."""
+
+from collections.abc import Iterable
+
+from bayesfish.families.priors import Earlier
+from bayesfish.inference.fit import Fit, Fits
+from bayesfish.report.contents import PUBLISHED, Contents, Fitted
+from bayesfish.report.plots import is_simulated, members, stamp
+
+_FEATURED = 3
+
+
+class Standing:
+    """A key is a hypothesis, an earlier fit, `HYPOTHESIS/GROUP`, or a name for the ranked ones together."""
+
+    def __init__(self, contents: Contents) -> None:
+        self.contents = contents
+        self.fitted: dict[str, Fitted] = {**contents.earlier, **contents.hypotheses}
+        self.places: dict[str, tuple[int, int]] = {}
+        for number, ranking in enumerate(sorted(contents.rankings, key=lambda each: bool(each.name))):
+            for place, name in enumerate(ranking.results["hypothesis"]):
+                self.places.setdefault(name, (number, place))
+        self.hypotheses = self.ordered(contents.hypotheses)
+        self.leader = self.hypotheses[0]
+        winners = [name for name in self.hypotheses if self.places.get(name, (0, 1))[1] == 0]
+        self.featured = [
+            name
+            for place, name in enumerate(self.hypotheses)
+            if place < _FEATURED or name in winners[:_FEATURED] or name == PUBLISHED
+        ]
+
+    def split(self, key: str) -> tuple[str, str]:
+        """The name in `key`, and its group if it has one."""
+        if key not in self.fitted:
+            for name, fitted in self.fitted.items():
+                if isinstance(fitted.fit, Fits) and key.startswith(f"{name}/"):
+                    return name, key.removeprefix(f"{name}/")
+        return key, ""
+
+    def is_published(self, key: str) -> bool:
+        return self.split(key)[0] == PUBLISHED
+
+    def ordered(self, keys: Iterable[str]) -> list[str]:
+        """The most telling first: real data before simulated, sound before unreliable, then by rank."""
+
+        def order(key: str) -> tuple[object, ...]:
+            name = self.split(key)[0]
+            kind = 2 if name == PUBLISHED else name in self.fitted and name not in self.contents.hypotheses
+            place = self.places.get(name, (len(self.contents.rankings), 0))
+            unsound = all(fit.failures for fit in self.fits(name))
+            return kind, self.simulated(key), unsound, name in self.fitted, place
+
+        return sorted(keys, key=order)
+
+    def leading(self, keys: Iterable[str]) -> list[str]:
+        """The most telling of `keys`, with any other groups of it, and then the published."""
+        ordered = self.ordered(keys)
+        return [key for key in ordered if self.split(key)[0] in (self.split(ordered[0])[0], PUBLISHED)]
+
+    def fits(self, key: str) -> list[Fit]:
+        """The fits that the results under `key` rest on."""
+        name, group = self.split(key)
+        if name not in self.fitted:
+            return [fit for each in self._averaged() for fit in self.fits(each)]
+        fit = self.fitted[name].fit
+        return [fit[group]] if isinstance(fit, Fits) and group in fit else members(fit)
+
+    def simulated(self, key: str, seen: tuple[str, ...] = ()) -> bool:
+        """Whether `key` rests on simulated data, its own or those of a fit that it draws on."""
+        name = self.split(key)[0]
+        if name not in self.fitted:
+            return any(map(self.simulated, self._averaged()))
+        fits = self.fits(key)
+        sources = {
+            prior.source for fit in fits for prior in fit.priors.values() if isinstance(prior, Earlier)
+        }
+        drawn_on = (sources & set(self.fitted)) - {name, *seen}
+        inherited = any(self.simulated(source, (name, *seen)) for source in drawn_on)
+        return self.fitted[name].simulated or inherited or any(map(is_simulated, fits))
+
+    def stamp(self, key: str) -> str:
+        return stamp(self.fits(key), self.simulated(key))
+
+    def label(self, key: str) -> str:
+        """`key` with its warnings."""
+        return f"{key} ({warning})" if (warning := self.stamp(key)) else key
+
+    def _averaged(self) -> list[str]:
+        main = [each.results for each in self.contents.rankings if not each.name]
+        weighted = [name for results in main for name in results["hypothesis"][results["weight"] > 0]]
+        rivals = [name for name in self.contents.hypotheses if name != PUBLISHED]
+        return [name for name in rivals if name in weighted] or rivals
