@@ -1,0 +1,122 @@
+"""What all commands share: their common flags, and how they end."""
+
+import inspect
+import logging
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+from bayesfish import __version__
+from bayesfish.cli import flags
+from bayesfish.common.console import log, printable
+from bayesfish.common.errors import InputError
+
+SOUND, REFUSED, UNRELIABLE = 0, 2, 3
+INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports those signals
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"bayesfish {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
+    quiet: flags.Quiet = False,
+    workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
+) -> None:
+    """Fit, compare and forecast fish population models, with honest uncertainty.
+
+    To see a whole study: bayesfish run clear-lake-carp
+
+    Exit status: 0 sound; 2 input refused; 3 written, but the draws are not to be trusted.
+    """
+    context.obj = {"quiet": quiet, "workers": workers, "scheduler": scheduler}
+
+
+def command(*, many_fits: bool = False) -> Callable[[Callable[..., int]], Callable[..., int]]:
+    """Enter a function that returns its exit status as a command, with the flags that all have."""
+    shared: dict[str, tuple[Any, Any]] = {"quiet": (flags.Quiet, False)}
+    if many_fits:
+        shared |= {"workers": (flags.Workers, None), "scheduler": (flags.Scheduler, None)}
+    keyword = inspect.Parameter.KEYWORD_ONLY
+
+    def enter(function: Callable[..., int]) -> Callable[..., int]:
+        @wraps(function)
+        def run(context: typer.Context, **given: Any) -> None:
+            own = {name: value for name in shared if (value := given.pop(name)) is not None}
+            settings = context.obj | own | {"quiet": context.obj["quiet"] or own["quiet"]}
+            raise typer.Exit(_status(lambda: function(**given), settings))
+
+        added = [inspect.Parameter(name, keyword, annotation=a, default=d) for name, (a, d) in shared.items()]
+        added.append(inspect.Parameter("context", keyword, annotation=typer.Context))
+        parameters = [*inspect.signature(function).parameters.values(), *added]
+        vars(run)["__signature__"] = inspect.Signature(parameters)
+        run.__annotations__ = {each.name: each.annotation for each in parameters}
+        app.command()(run)
+        return function
+
+    return enter
+
+
+def _status(work: Callable[[], int], settings: dict[str, Any]) -> int:
+    try:
+        with _set_up(**settings):
+            status = work()
+            sys.stdout.flush()
+            return status
+    except InputError as error:
+        refusal = str(error)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        _discard_output()
+        return PIPE_CLOSED
+    except MemoryError:
+        refusal = "there is not enough memory; ask for fewer draws, years, scenarios or workers"
+    except OSError as error:
+        if not error.filename:
+            _discard_output()
+        refusal = f"{error.filename or 'the work was stopped'}: {error.strerror or error}"
+    for line in refusal.splitlines():
+        print(f"error: {printable(line)}", file=sys.stderr)
+    return REFUSED
+
+
+def _discard_output() -> None:
+    """Python flushes standard output once more as it exits, and would complain of the same failure."""
+    if sys.stdout is sys.__stdout__:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+@contextmanager
+def _set_up(quiet: bool, workers: int | None, scheduler: str | None) -> Iterator[None]:
+    from bayesfish.common import parallel
+
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers is for this machine and --scheduler for a cluster; give only one")
+    where = scheduler if workers is None else workers
+    level = log.level
+    log.setLevel(logging.WARNING if quiet else level)
+    try:
+        with nullcontext() if where is None else parallel.workers(where):
+            yield
+    finally:
+        log.setLevel(level)

@@ -1,0 +1,153 @@
+"""Results on standard output, and the sentences that go with them on standard error."""
+
+import json
+import math
+import shutil
+import sys
+import textwrap
+import unicodedata
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from bayesfish.common.console import log, printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PROSE = ("warning", "advice", "meaning", "note", "description")
+_COORDINATES = ("time", "year", "age", "replicate")
+_GAP = "  "
+
+
+def show(frame: "pd.DataFrame", form: str, exact: bool = False) -> None:
+    """Print `frame` as a table, CSV or JSON. An `exact` table holds data, so it is not rounded."""
+    if form == "csv":
+        from bayesfish.common.writing import csv_text
+
+        text = csv_text(frame)
+    elif form == "json":
+        text = json_text(frame)
+    else:
+        text = table_text(frame, shutil.get_terminal_size().columns, exact)
+    sys.stdout.write(text)
+
+
+def say(sentences: Iterable[str], about: str | None = None) -> None:
+    """Print findings as notes, under the name of the group or fit that they are `about`."""
+    for sentence in sentences:
+        log.info(f"{about}: {sentence}" if about else sentence)
+
+
+def json_text(frame: "pd.DataFrame") -> str:
+    """A list of records. JSON has no NaN or infinity, so these are null."""
+    names = [str(name) for name in frame]
+    records = (dict(zip(names, row, strict=True)) for row in zip(*map(_cells, _columns(frame)), strict=True))
+    lines = (
+        json.dumps({k: None if v in (math.inf, -math.inf) else v for k, v in record.items()}, default=str)
+        for record in records
+    )
+    return "[" + ",".join(f"\n{line}" for line in lines) + "\n]\n"
+
+
+def table_text(frame: "pd.DataFrame", width: int = 80, exact: bool = False) -> str:
+    """`frame` in aligned columns, with nothing cut short.
+
+    Columns that do not fit go into further blocks, each led by the columns that name a row. Sentences go
+    below the table, and a column with nothing in it is left out.
+    """
+    if not len(frame):
+        return _GAP.join(map(_line, frame)) + "\n"
+    texts, numeric, prose = {}, set(), {}
+    for column in _columns(frame):
+        name, cells = _line(column.name), _cells(column)
+        if any(isinstance(cell, float | int) and not isinstance(cell, bool) for cell in cells):
+            numeric.add(name)
+        words = _words(name, cells, exact)
+        if name in _PROSE and texts and not exact:
+            prose[name] = words
+        elif exact or any(words):
+            texts[name] = words
+    keys = _keys(list(texts), numeric, exact)
+    padded = {name: _padded([name, *words], name in numeric) for name, words in texts.items()}
+    blocks = [
+        "\n".join(_GAP.join(row).rstrip() for row in zip(*(padded[name] for name in block), strict=True))
+        for block in _blocks({name: _width(cells[0]) for name, cells in padded.items()}, keys, width)
+    ]
+    rows = [
+        " ".join(filter(None, (texts[key][row] for key in keys))) for row in range(len(frame) * bool(prose))
+    ]
+    notes = [_footnotes(name, words, rows, width) for name, words in prose.items() if any(words)]
+    return "\n\n".join(blocks + notes) + "\n"
+
+
+def _columns(frame: "pd.DataFrame") -> list["pd.Series"]:
+    return [column for _, column in frame.items()]
+
+
+def _cells(column: "pd.Series") -> list[Any]:
+    """Plain Python values, with None for what is undefined."""
+    cells = (cell.item() if hasattr(cell, "item") else cell for cell in column.tolist())
+    return [None if blank else cell for cell, blank in zip(cells, column.isna(), strict=True)]
+
+
+def _words(name: str, cells: list[Any], exact: bool) -> list[str]:
+    def word(cell: Any) -> str:
+        if not isinstance(cell, float):
+            return "" if cell is None else _line(cell)
+        if name == "time":
+            return f"{round(cell, 4):.12g}"
+        if exact or name in _COORDINATES:
+            return f"{cell:.12g}"
+        if name == "r_hat":
+            return f"{cell:.3f}"
+        return f"{cell:.0f}" if name.startswith("ess_") or 1000 <= abs(cell) < 1e10 else f"{cell:.4g}"
+
+    return [word(cell) for cell in cells]
+
+
+def _line(text: object) -> str:
+    return " ".join(printable(text).split())
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+
+
+def _padded(cells: list[str], right: bool) -> list[str]:
+    widths = [_width(cell) for cell in cells]
+    longest = max(widths)
+    spaces = (" " * (longest - each) for each in widths)
+    return [space + cell if right else cell + space for cell, space in zip(cells, spaces, strict=True)]
+
+
+def _keys(names: list[str], numeric: set[str], exact: bool) -> list[str]:
+    """The leading columns, which say what a row is about."""
+    if "mean" in names and not exact:
+        return names[: max(names.index("mean"), 1)]
+    count = next((i for i, name in enumerate(names) if name in numeric and name not in _COORDINATES), 1)
+    return names[: max(count, 1)]
+
+
+def _blocks(widths: dict[str, int], keys: list[str], width: int) -> list[list[str]]:
+    blocks = [list(keys)]
+    for name in list(widths)[len(keys) :]:
+        needed = sum(widths[each] + len(_GAP) for each in blocks[-1]) + widths[name]
+        if needed > width and len(blocks[-1]) > len(keys):
+            blocks.append(list(keys))
+        blocks[-1].append(name)
+    return blocks
+
+
+def _footnotes(heading: str, sentences: list[str], rows: list[str], width: int) -> str:
+    about: dict[str, list[str]] = {}
+    for row, sentence in zip(rows, sentences, strict=True):
+        if sentence:
+            about.setdefault(sentence, []).append(row)
+    wrapper = textwrap.TextWrapper(width, _GAP, _GAP * 2, break_long_words=False, break_on_hyphens=False)
+    lines = (
+        f"{'all rows' if 1 < len(named) == len(rows) else ', '.join(named)}: {sentence}"
+        for sentence, named in about.items()
+    )
+    return "\n".join([f"{heading}:", *map(wrapper.fill, lines)])

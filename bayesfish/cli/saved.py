@@ -1,0 +1,105 @@
+"""Saved fits as the commands take them: by name, by group, and with their warnings."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import bayesfish as bf
+from bayesfish.cli.app import SOUND, UNRELIABLE
+from bayesfish.common import limits
+from bayesfish.common.console import log
+from bayesfish.common.errors import InputError, Problems
+
+if TYPE_CHECKING:
+    from bayesfish.inference.fit import Fit, Fits
+
+type Named = Mapping[str, "Fit | Fits"]
+
+
+def check_output(out: str | None, inputs: Sequence[str]) -> None:
+    """Refuse, before any long work, an output that cannot be written or that would replace an input."""
+    from bayesfish.common.writing import check_writable
+
+    if out is not None:
+        check_writable(out)
+        if Path(out).exists() and any(Path(each).exists() and Path(each).samefile(out) for each in inputs):
+            raise InputError(f"--out {out} would replace one of the inputs; choose another name")
+
+
+def load(paths: Sequence[str]) -> Named:
+    """The fits under their files' stems, or their paths where stems are alike, with their warnings told."""
+    from bayesfish.study.groups import label, members, refusals
+
+    if len({Path(path).resolve() for path in paths}) < len(paths):
+        raise InputError("one fit is given twice; name each file once")
+    stems = [Path(path).stem for path in paths]
+    problems, fits = Problems(), {}
+    for path, stem in zip(paths, stems, strict=True):
+        with problems.at():
+            fits[stem if stems.count(stem) == 1 else path.removesuffix(".nc")] = bf.load(path)
+    problems.refuse_if_any()
+    for name, found in fits.items():
+        for group, fit in members(found).items():
+            for warning in fit.warnings:
+                log.warning(f"{label(name, group)}: {warning}")
+        for group, reason in refusals(found).items():
+            log.warning(f"{name}/{group} was refused: {reason}")
+    return fits
+
+
+def status(fits: Named, results: Collection[str | None] | None = None) -> int:
+    """The exit status of a command that used `fits`, and has `results` for some of their groups."""
+    from bayesfish.study.groups import by_group, is_sound
+
+    complete = results is None or len(results) == len(by_group(fits))
+    return SOUND if complete and all(map(is_sound, fits.values())) else UNRELIABLE
+
+
+def each_group[Result](fits: Named, work: Callable[[dict[str, "Fit"]], Result]) -> dict[str | None, Result]:
+    """The result of `work` on each group's fits. A group that is refused does not stop the others."""
+    from bayesfish.study.groups import attempt_all, by_group
+
+    results, refused = attempt_all(
+        {group: partial(work, its) for group, its in by_group(fits).items()}, "Groups"
+    )
+    if not results:
+        raise InputError(next(iter(refused.values())))
+    for group, reason in refused.items():
+        log.warning(f"{group} is left out: {reason}")
+    return results
+
+
+def only[One](fits: Mapping[str, One]) -> One:
+    (fit,) = fits.values()
+    return fit
+
+
+def thinned(fit: Any, chains: int | None, draws: int | None = None) -> Any:
+    """`fit` with only its first `chains`, and about `draws` draws spread evenly over them."""
+    import numpy as np
+
+    if isinstance(fit, bf.Fits):
+        return replace(fit, fits={group: thinned(each, chains, draws) for group, each in fit.items()})
+    if fit.idata["posterior"].sizes["draw"] == 1 or not (chains or draws):
+        return fit
+    sizes = fit.idata["posterior"].sizes
+    chains = chains or sizes["chain"]
+    if chains > sizes["chain"]:
+        raise InputError(f"--chains {chains}: the fit has only {sizes['chain']}; ask for fewer, or fit again")
+    each = -(-draws // chains) if draws else sizes["draw"]
+    if each > sizes["draw"]:
+        raise InputError(
+            f"--draws {draws}: there are only {chains * sizes['draw']}; ask for fewer, or fit again"
+        )
+    kept = np.linspace(0, sizes["draw"] - 1, each).astype(int)
+    return replace(fit, idata=fit.idata.isel(chain=slice(chains), draw=kept, missing_dims="ignore"))
+
+
+def refitting(fit: "Fit", draws: int | None, chains: int | None) -> "Fit":
+    """`fit`, to be refitted with these `draws` and `chains` instead of its own."""
+    limits.within(chains or 1, limits.CHAINS, "chains", "ask for fewer")
+    limits.within((chains or 1) * (draws or 1), limits.DRAWS, "draws", "ask for fewer")
+    given = {name: value for name, value in {"draws": draws, "chains": chains}.items() if value}
+    return replace(fit, settings={**fit.settings, **given})

@@ -1,0 +1,64 @@
+"""The commands `run` and `new`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+import bayesfish as bf
+from bayesfish.cli import flags, values
+from bayesfish.cli.app import SOUND, UNRELIABLE, command
+from bayesfish.cli.display import show
+
+
+@command(many_fits=True)
+def run(
+    study: Annotated[str, typer.Argument(metavar="STUDY", help="A TOML file, or a bundled study's name.")],
+    out: Annotated[str | None, flags.flag("--out", "DIR", "By default, results/STUDY.")] = None,
+    draws: Annotated[
+        int | None, flags.flag("--draws", "N", "Draws a chain. By default, the study's.")
+    ] = None,
+    chains: Annotated[int | None, flags.flag("--chains", "N", "By default, the study's.")] = None,
+    seed: Annotated[int | None, flags.flag("--seed", "N", "By default, the study's.")] = None,
+    interval: flags.Interval = 0.95,
+    form: flags.Format = "table",
+) -> int:
+    """Fit, compare, check and forecast a study, and write its report.
+
+    Prints the ranking, or the summary where there is nothing to rank. A second run redoes only what
+    has changed.
+    """
+    outcome = bf.run(study, out, draws=draws, chains=chains, seed=seed, interval=interval)
+    ranking = outcome.tables["compare"]
+    show(ranking if ranking["hypothesis"].nunique() > 1 else outcome.tables["summary"], form)
+    return SOUND if outcome.status == "ok" else UNRELIABLE
+
+
+@command()
+def new(
+    family: flags.Family,
+    files: flags.Files = None,
+    column: flags.Columns = None,
+    options: flags.Settings = None,
+    missing: flags.Missing = None,
+    sheet: flags.Sheet = None,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    dates: flags.Dates = None,
+    unit: flags.Units = None,
+    simulated: flags.Simulated = False,
+    form: flags.Format = "table",
+) -> int:
+    """Print a commented study to start from.
+
+    With --format csv or json, print the family's columns, options and default priors instead.
+    """
+    from bayesfish.study.template import settings
+
+    given = values.reading(column, missing, sheet, encoding, decimal, dates, unit, simulated)
+    given["options"] = values.settings(options, "--set")
+    if form == "table":
+        sys.stdout.write(bf.new(family, files, **given))
+    else:
+        show(settings(family, files, **given), form)
+    return SOUND

@@ -1,0 +1,1 @@
+"""A study: one TOML file, run from its data to its report."""

@@ -1,0 +1,211 @@
+"""All that a study asks of its finished fits. What cannot be done for one of them is noted and left."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from bayesfish.common.errors import InputError
+from bayesfish.common.wording import chance, listing
+from bayesfish.evaluation.checks import check
+from bayesfish.evaluation.ranking import compare
+from bayesfish.families.analysis import Results
+from bayesfish.inference.fit import Fit, Fits
+from bayesfish.management.analyses import analyse
+from bayesfish.management.forecasts import Forecast, forecast
+from bayesfish.management.searches import search
+from bayesfish.study.fingerprints import Unit, digest
+from bayesfish.study.format import AVERAGE, Analysis, Forecasting, Projection, Question, Search
+from bayesfish.study.groups import Group, attempt, attempt_all, hushed, label, members
+from bayesfish.study.memory import Memory
+from bayesfish.study.plan import Study
+from bayesfish.study.rehearsal import UNFISHED
+
+FEW = 4  # of more ranked hypotheses than this, only so many of the best are taken further unless named
+GRID_DRAWS = 1_000
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What is run forward: one fit, or several by weight."""
+
+    fit: Fit | Mapping[str, Fit]
+    start: Mapping[str, Any]
+    weights: Mapping[str, float] | None = None
+
+
+class Answering:
+    """Results are keyed by hypothesis (or ranking) and group. `rank` comes first: the rest use its order."""
+
+    def __init__(self, study: Study, fits: Mapping[str, Fit | Fits], memory: Memory, interval: float) -> None:
+        self.study, self.memory, self.interval, self.seed = study, memory, interval, study.sampling.seed
+        self.fits = {
+            (name, group): fit for name, each in fits.items() for group, fit in members(each).items()
+        }
+        self.rankings: dict[Unit, Results] = {}
+        self.rivals: dict[Unit, dict[str, Fit]] = {}
+        for (name, group), fit in self.fits.items():
+            if (ranking := study.jobs[name].ranking) is not None:
+                self.rivals.setdefault((ranking, group), {})[name] = fit
+        self._omitted: dict[tuple[str, str], list[str]] = {}
+
+    @property
+    def omissions(self) -> list[str]:
+        """What was asked for but not done, and why."""
+        return [
+            f"{what}{' for ' * any(names)}{listing(filter(None, names))}: {why}"
+            for (what, why), names in self._omitted.items()
+        ]
+
+    def _omit(self, what: str, unit: Unit, why: object) -> None:
+        names = self._omitted.setdefault((what, " ".join(str(why).splitlines())), [])
+        names.append(label(*unit).removeprefix("/"))
+
+    def rank(self) -> None:
+        tasks = {}
+        for unit, rivals in self.rivals.items():
+            options = self.study.sampling.model_dump(include={"refits", "future", "seed"})
+            options["refits"] *= len(rivals) > 1  # alone, a hypothesis is first whatever its score
+            sources = {name: fit.settings["fingerprint"] for name, fit in rivals.items()}
+            tasks[unit] = digest("compare", sources, options), partial(compare, rivals, **options)
+        for unit, outcome in self.memory.recall_or_run(tasks, "Ranking").items():
+            if isinstance(outcome, Results):
+                self.rankings[unit] = outcome
+            elif len(self.rivals[unit]) > 1:
+                cure = 'In a study, set a hypothesis apart with rank = false or ranking = "NAME".'
+                self._omit("No ranking", unit, f"{str(outcome).rstrip('.')}. {cure}")
+
+    def order(self, ranking: Unit) -> list[str]:
+        """The hypotheses of a ranking, best first, or as the study lists them if they could not be ranked."""
+        return list(
+            self.rankings[ranking]["hypothesis"] if ranking in self.rankings else self.rivals[ranking]
+        )
+
+    def _place(self, name: str, group: Group) -> int:
+        ranking = self.study.jobs[name].ranking
+        return (
+            0
+            if ranking is None or (ranking, group) not in self.rankings
+            else self.order((ranking, group)).index(name)
+        )
+
+    def check(self) -> dict[Unit, Results]:
+        """Every check for the best of each ranking, and those that need no refit for the others."""
+        best = {(self.order(unit)[0], unit[1]) for unit in self.rivals}
+        wanted = [
+            unit
+            for unit, fit in self.fits.items()
+            if self.study.jobs[unit[0]].section.check and len(fit.table)
+        ]
+        outcomes: dict[Unit, Results | InputError] = {}
+        for peels, leading in ((self.study.sampling.peels, True), (0, False)):
+            tasks = {
+                unit: (
+                    digest("check", self.fits[unit].settings["fingerprint"], peels, self.seed),
+                    partial(check, self.fits[unit], peels=peels, seed=self.seed),
+                )
+                for unit in wanted
+                if (unit in best) == leading
+            }
+            outcomes |= self.memory.recall_or_run(tasks, "Checking")
+        for unit, outcome in outcomes.items():
+            if isinstance(outcome, InputError):
+                self._omit("No checks", unit, outcome)
+        return {unit: found for unit in wanted if isinstance(found := outcomes[unit], Results)}
+
+    def _chosen(self, question: Question) -> list[Unit]:
+        names = [job.name for job in self.study.subjects(question)]
+        units = [unit for name in names for unit in self.fits if unit[0] == name]
+        if question.hypotheses:
+            return [unit for unit in units if unit[0] in question.hypotheses]
+        ahead: dict[tuple[str | None, Group], list[Unit]] = {}
+        for unit in sorted(units, key=lambda unit: self._place(*unit)):
+            ahead.setdefault((self.study.jobs[unit[0]].ranking, unit[1]), []).append(unit)
+        behind = {
+            unit for ranking, ranked in ahead.items() if ranking in self.rankings for unit in ranked[FEW:]
+        }
+        return [unit for unit in units if unit not in behind]
+
+    def _subjects(self, question: Projection) -> Iterator[tuple[Unit, Subject]]:
+        jobs = self.study.jobs
+        able = [job.name for job in self.study.subjects(question)]
+        if AVERAGE in (question.hypotheses or ()):
+            able = [job.name for job in self.study.subjects(Projection())]
+        for (ranking, group), table in self.rankings.items():
+            scored = {
+                name: w for name, w in zip(table["hypothesis"], table["weight"], strict=True) if pd.notna(w)
+            }
+            weights = {name: weight for name, weight in scored.items() if name in able}
+            if ranking or len(weights) < 2:
+                continue
+            lost = {name: weight for name, weight in scored.items() if name not in able and weight >= 0.005}
+            if sum(weights.values()) < 0.5:
+                self._omit(
+                    "No average", ("", group), f"most of the weight is on {listing(lost)}, which is left out"
+                )
+                continue
+            if lost:
+                why = f"it leaves out {listing(lost)}, with {chance(sum(lost.values()))} of the weight"
+                self._omit("An incomplete average", ("", group), why)
+            fits = {name: self.fits[name, group] for name in weights}
+            yield (AVERAGE, group), Subject(fits, {name: jobs[name].start for name in fits}, weights)
+        for unit in self._chosen(question):
+            yield unit, Subject(self.fits[unit], jobs[unit[0]].start)
+
+    def forecast(self, asked: Forecasting) -> dict[Unit, Forecast]:
+        found = {}
+        for unit, subject in self._subjects(asked):
+            options = {"years": asked.years, "draws": asked.draws, "grid_draws": asked.draws or GRID_DRAWS}
+            run = partial(forecast, **vars(subject), **options, seed=self.seed)
+            with hushed(logging.ERROR):
+                scenarios, risks = self._possible(run, asked, unit)
+            if scenarios:
+                with hushed(logging.ERROR if found else logging.NOTSET):
+                    future = attempt(partial(run, scenarios=scenarios, risks=risks))
+                failure = future if isinstance(future, InputError) else attempt(future.decisions)
+                if isinstance(failure, InputError):
+                    self._omit("No forecast", unit, failure)
+                elif isinstance(future, Forecast):
+                    found[unit] = future
+        return found
+
+    def _possible(self, run: Any, asked: Forecasting, unit: Unit) -> tuple[dict[str, Any], list[str]]:
+        """The scenarios and risks that a subject has the parts for: exponential growth has no Bmsy."""
+
+        def can(what: str, **terms: Any) -> bool:
+            if isinstance(outcome := attempt(partial(run, **terms)), InputError) and what:
+                self._omit(what, unit, outcome)
+            return not isinstance(outcome, InputError)
+
+        if can("", scenarios=asked.scenarios, risks=asked.risks):
+            return asked.scenarios, asked.risks
+        if not can("No forecast", scenarios=UNFISHED):
+            return {}, []
+        plans = {
+            name: each for name, each in asked.scenarios.items() if can("No forecast", scenarios={name: each})
+        }
+        return plans, [
+            risk for risk in asked.risks if plans and can("No risk", scenarios=plans, risks=[risk])
+        ]
+
+    def search(self, name: str, asked: Search) -> dict[Unit, Results]:
+        options = asked.terms | {"draws": asked.draws, "seed": self.seed}
+        tasks = {unit: partial(search, **vars(subject), **options) for unit, subject in self._subjects(asked)}
+        return self._each(f"No search {name}", tasks)
+
+    def analyse(self, name: str, asked: Analysis) -> dict[Unit, Results]:
+        options = (asked.model_extra or {}) | {"interval": self.interval, "seed": self.seed}
+        tasks = {
+            unit: partial(analyse, self.fits[unit], asked.analysis, **options) for unit in self._chosen(asked)
+        }
+        return self._each(f"No analysis {name}", tasks)
+
+    def _each(self, what: str, tasks: Mapping[Unit, Any]) -> dict[Unit, Results]:
+        with hushed():
+            results, refused = attempt_all(tasks, what)
+        for unit, why in refused.items():
+            self._omit(what, unit, why)
+        return results

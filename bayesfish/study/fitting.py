@@ -1,0 +1,145 @@
+"""Making a study's fits, each saved as it finishes, and none made twice."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from graphlib import TopologicalSorter
+from pathlib import Path
+
+from bayesfish.common.console import log
+from bayesfish.common.errors import InputError
+from bayesfish.common.parallel import run_all
+from bayesfish.common.wording import listing
+from bayesfish.families.model import Model
+from bayesfish.inference.fit import Fit, Fits
+from bayesfish.inference.inputs import prepare
+from bayesfish.inference.storage import load
+from bayesfish.study.fingerprints import Unit
+from bayesfish.study.folder import Folder
+from bayesfish.study.groups import Group, attempt, label, members, refusals
+from bayesfish.study.jobs import Job
+from bayesfish.study.mistakes import Mistakes
+from bayesfish.study.plan import Study
+from bayesfish.tables.table import Table
+
+
+class Fitting:
+    """The state of a study's fits. `done` starts with the saved ones whose fingerprints still hold.
+
+    Groups are saved one by one in the folder's private part until their hypothesis is whole.
+    """
+
+    def __init__(self, study: Study, folder: Folder, fingerprints: Mapping[Unit, str]) -> None:
+        self.study, self.folder, self.fingerprints = study, folder, fingerprints
+        self.done: dict[Unit, Fit] = {}
+        self._saved: dict[str, Fit | Fits] = {}
+        self._refused: dict[Unit, str] = {}
+        for name, job in study.jobs.items():
+            with suppress(InputError):
+                self._saved[name] = load(folder.fit(name))
+            saved = members(self._saved[name]) if name in self._saved else {}
+            for group in job.tables:
+                fit = saved.get(group)
+                if group is not None:
+                    with suppress(InputError):
+                        fit = load(self._part(name, group))
+                if isinstance(fit, Fit) and fit.settings.get("fingerprint") == fingerprints[name, group]:
+                    self.done[name, group] = fit
+
+    def announce(self) -> None:
+        """Say what was assumed of the data, and what is already done."""
+        noted: dict[str, list[str]] = {}
+        for name, job in self.study.jobs.items():
+            shared = (
+                note for note in job.table.notes if all(note in each.notes for each in job.tables.values())
+            )
+            for note in shared:
+                noted.setdefault(note, []).append(name)
+        for note, names in noted.items():
+            log.info(note if len(names) == len(self.study.jobs) else f"{listing(names, 3)}: {note}")
+        if self.done:
+            log.info(f"Up to date, and not fitted again: {listing(label(*unit) for unit in self.done)}.")
+
+    def finish(self) -> dict[str, Fit | Fits]:
+        """Every fit by name, sources before the fits that draw on them."""
+        jobs, mistakes = self.study.jobs, Mistakes(self.study.path.name)
+        order = TopologicalSorter({name: job.sources.keys() & jobs.keys() for name, job in jobs.items()})
+        order.prepare()
+        fits: dict[str, Fit | Fits] = {}
+        while order.is_active():
+            ready = sorted(order.get_ready(), key=list(jobs).index)
+            self._fit([jobs[name] for name in ready], fits, mistakes)
+            mistakes.refuse_if_any()
+            order.done(*ready)
+        for part in self.folder.private.glob("*.nc"):
+            part.unlink()
+        return {name: fits[name] for name in jobs}
+
+    def _fit(self, jobs: list[Job], fits: dict[str, Fit | Fits], mistakes: Mistakes) -> None:
+        tasks, sampling = {}, self.study.sampling.model_dump(include={"draws", "chains", "seed"})
+        for job in jobs:
+            for group, table in job.tables.items():
+                if (job.name, group) not in self.done:
+                    earlier = earlier_fits(job, group, {**self.study.outside, **fits})
+                    options = sampling | {"method": job.section.method}
+                    tasks[job.name, group] = partial(
+                        attempt, partial(_fit, job.model, table, earlier, options)
+                    )
+
+        def gather(job: Job) -> None:
+            units = [(job.name, group) for group in job.tables]
+            if all(unit in self.done or unit in self._refused for unit in units):
+                with mistakes.at(job.place):
+                    fits[job.name] = self._whole(job)
+                if job.name in fits and not self._is_saved(job.name, fits[job.name]):
+                    fits[job.name].save(self.folder.fit(job.name))
+
+        for job in jobs:
+            gather(job)
+        if tasks:
+            log.info(f"Fitting {listing(dict.fromkeys(name for name, _ in tasks))}.")
+        for (name, group), outcome in run_all(tasks, "Fitting"):
+            if isinstance(outcome, InputError):
+                self._refused[name, group] = str(outcome)
+            else:
+                fit = replace(
+                    outcome, settings={**outcome.settings, "fingerprint": self.fingerprints[name, group]}
+                )
+                self.done[name, group] = fit
+                if group is not None:
+                    fit.save(self._part(name, group))
+            gather(self.study.jobs[name])
+
+    def _whole(self, job: Job) -> Fit | Fits:
+        made = {group: self.done[job.name, group] for group in job.tables if (job.name, group) in self.done}
+        refused = {str(group): self._refused[job.name, group] for group in job.tables if group not in made}
+        if not made:
+            raise InputError(next(iter(refused.values())))
+        if job.section.by is None:
+            return made[None]
+        return Fits(
+            job.section.by, {str(group): fit for group, fit in made.items()}, {**job.refused, **refused}
+        )
+
+    def _is_saved(self, name: str, whole: Fit | Fits) -> bool:
+        saved = self._saved.pop(name, None)
+        return saved is not None and (members(saved), refusals(saved)) == (members(whole), refusals(whole))
+
+    def _part(self, name: str, group: str) -> Path:
+        return self.folder.private / f"{self.fingerprints[name, group]}.nc"
+
+
+def earlier_fits(job: Job, group: Group, known: Mapping[str, Fit | Fits]) -> dict[str, Fit | None]:
+    """The fit that each of `job`'s sources means for `group`; None where the source lacks that group."""
+    found = {source: members(known[source]) for source in job.sources}
+    return {source: fits.get(None) or fits.get(group) for source, fits in found.items()}
+
+
+def _fit(model: Model, table: Table, earlier: dict[str, Fit | None], options: dict[str, object]) -> Fit:
+    from bayesfish.inference.fitting import Sampling, fit_prepared
+
+    if lacking := [source for source, fit in earlier.items() if fit is None]:
+        raise InputError(f"from:{lacking[0]} has no fit for this group; fit both with the same `by`")
+    sources = {source: fit for source, fit in earlier.items() if fit}
+    return fit_prepared(model, *prepare(model, table, None, sources), Sampling(**options))

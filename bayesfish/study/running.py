@@ -1,0 +1,68 @@
+"""The `run` verb."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bayesfish.common import limits
+from bayesfish.common.writing import file_stem
+from bayesfish.management.spread import check_interval
+from bayesfish.study import files, fingerprints
+from bayesfish.study.fitting import Fitting
+from bayesfish.study.folder import Folder
+from bayesfish.study.mistakes import Mistakes
+from bayesfish.study.plan import plan
+from bayesfish.study.rehearsal import Rehearsal, is_worth_rehearsing
+
+if TYPE_CHECKING:
+    from bayesfish.study.outputs import Outcome
+
+TABLES = ("summary", "compare", "checks", "forecast", "risk", "decisions", "support")
+
+
+def run(
+    study: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    draws: int | None = None,
+    chains: int | None = None,
+    seed: int | None = None,
+    interval: float = 0.95,
+) -> "Outcome":
+    """Fit, compare, check and forecast a study, and write its tables and report into the folder `out`.
+
+    `study` is a TOML file or the name of a bundled one, and `out` is by default `results/STUDY`. `draws`,
+    `chains` and `seed` override its `[sampling]`. All its mistakes are refused at once, before any sampling.
+    What an earlier run left in `out` is reused where nothing that it depends on has changed.
+    """
+    check_interval(interval)
+    path = files.find(study)
+    mistakes = Mistakes(path.name)
+    overrides = {"draws": draws, "chains": chains, "seed": seed}
+    planned = plan(path, {name: value for name, value in overrides.items() if value is not None}, mistakes)
+    with mistakes.at("sampling"):
+        total = planned.sampling.draws * planned.sampling.chains
+        limits.within(total, limits.DRAWS, "draws", "ask for fewer draws or chains")
+    if mistakes.count and is_worth_rehearsing(planned):
+        Rehearsal(planned, {}, mistakes).run()
+    mistakes.refuse_if_any()
+
+    folder = Folder(Path("results", file_stem(path.stem)) if out is None else Path(out), planned.inputs)
+    tables = {
+        "": TABLES,
+        "search": planned.searches,
+        "analysis": planned.analyses,
+        "reference": planned.references,
+    }
+    for kind, names in tables.items():
+        for name in names:
+            folder.table(name, kind)
+    fitting = Fitting(planned, folder, fingerprints.of_fits(planned))
+    Rehearsal(planned, fitting.done, mistakes).run()
+    mistakes.refuse_if_any()
+    fitting.announce()
+    fits = fitting.finish()
+
+    from bayesfish.study.outputs import conclude  # brings in matplotlib, which a refusal does without
+
+    return conclude(planned, fits, folder, interval)

@@ -1,0 +1,169 @@
+"""The `new` verb: a commented study to start from."""
+
+import json
+import os
+import re
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayesfish.common.console import log, printable
+from bayesfish.common.errors import InputError
+from bayesfish.families import family as family_named
+from bayesfish.families.model import Model
+from bayesfish.families.parameters import Parameter
+from bayesfish.families.priors import Distribution, Fixed
+from bayesfish.tables.sheets import Reading
+from bayesfish.tables.table import Table
+
+type Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
+
+_CLOSING = """
+# Each hypothesis is fitted, ranked and checked. It inherits all of the above, and may have options,
+# priors and data of its own. Without any, the model above is the only one.
+# [hypotheses.NAME]
+# options = {}
+# priors = {}
+
+[sampling]
+draws = 1000
+chains = 4
+seed = 1"""
+
+_FORECAST = """
+# [forecast]
+# years = 20
+# risks = []  # statements such as "biomass < 0.4 * Bmsy"
+# scenarios.closed = { rate = 0 }
+# scenarios.fished = { rate = 0.1 }"""
+
+
+def new(family: str, data: Files = None, *, options: dict[str, Any] | None = None, **reading: Any) -> str:
+    """The text of a study of `family`, with its columns, options and default priors as comments.
+
+    Given `data`, the defaults are scaled to it, and the study runs as it stands once saved in the working
+    folder. `options` and `reading` (`columns`, `missing`, ...) are written into it.
+    """
+    paths = _paths(data)
+    model, table, chosen = _understood(family, paths, options or {}, reading)
+    files = [path.as_posix() for path in paths]
+    lines = [
+        *_comment((type(model).__doc__ or "").split("\n\n")[0]),
+        "# Run this with `bayesfish run FILE.toml`. Remove a leading # to use a line.",
+        "",
+        f"title = {_toml(paths[0].stem if paths else f'A {family} study')}",
+        f"family = {_toml(family)}",
+    ]
+    if files or model.roles():
+        lines.append("# Paths start at this file's folder.")
+        lines.append(
+            f"data = {_toml(files[0] if len(files) == 1 else files)}" if files else '# data = "data.csv"'
+        )
+    lines += [f"{name} = {_toml(value)}" for name, value in reading.items() if name != "columns"]
+    if "missing" not in reading and model.roles():
+        lines.append("# missing = [-999]  # codes for no value")
+    for part, rows in _entries(model, table).groupby("table", sort=False):
+        given = {"columns": reading.get("columns", {}), "options": chosen}.get(str(part), {})
+        lines += ["", f"[{part}]", *(f"{_key(name)} = {_toml(value)}" for name, value in given.items())]
+        for name, default, meaning in rows[["name", "default", "meaning"]].itertuples(index=False):
+            if name not in given:
+                lines += ["", *_comment(meaning), f"# {_key(name)} = {default or '...'}"]
+    lines.append(_CLOSING)
+    if type(model).population is not Model.population:
+        lines.append(_FORECAST)
+    lines += [f"\n# [analyses.{_key(name)}]" for name in model.analyses()]
+    return "\n".join(lines) + "\n"
+
+
+def settings(
+    family: str, data: Files = None, *, options: dict[str, Any] | None = None, **reading: Any
+) -> pd.DataFrame:
+    """The same columns, options and priors as a table."""
+    return _entries(*_understood(family, _paths(data), options or {}, reading)[:2])
+
+
+def _paths(data: Files) -> list[Path]:
+    listed = [data] if isinstance(data, str | os.PathLike | pd.DataFrame) else data or []
+    if not all(isinstance(each, str | os.PathLike) for each in listed):
+        raise InputError("a study names its data by file; save the table, and give its path")
+    return [Path(each) for each in listed]
+
+
+def _understood(
+    family: str, paths: list[Path], options: dict[str, Any], reading: dict[str, Any]
+) -> tuple[Model, Table, dict[str, Any]]:
+    """A file that cannot be read yet still gets its study, since that is where the cure is written."""
+    model, how = family_named(family)(**options), Reading(**reading)
+    for path in paths:
+        if not path.is_file():
+            raise InputError(f"there is no file {path}; check its name and folder")
+    try:
+        return model, model.read(paths, how) if paths else Table(), options
+    except InputError as error:
+        log.warning(f"The study will not run until this is mended in it or in the data:\n{error}")
+        return model, Table(), options
+
+
+def _entries(model: Model, table: Table) -> pd.DataFrame:
+    rows = []
+    for role in model.roles():
+        usual = f" Found by itself under: {', '.join((role.name, *role.headings))}." * (
+            not role.only_when_named
+        )
+        meaning = f"{role.meaning}{'' if role.required else ' (optional)'}.{usual}"
+        rows.append(("columns", role.name, '"HEADING"', meaning))
+    for name, field in type(model).model_fields.items():
+        if name != "priors":
+            default = model.model_dump(mode="json", include={name}).get(name)
+            rows.append(("options", name, "" if default is None else _toml(default), field.description or ""))
+    try:
+        parameters = model.parameters(table)
+    except InputError:  # it has none until it has data or options
+        parameters = ()
+    for parameter in parameters:
+        meaning = parameter.meaning + f" ({parameter.unit})" * bool(parameter.unit)
+        rows.append(
+            (
+                "priors",
+                parameter.name,
+                default := _default(parameter),
+                meaning + ". No default." * (not default),
+            )
+        )
+    return pd.DataFrame(rows, columns=["table", "name", "default", "meaning"])
+
+
+def _default(parameter: Parameter) -> str:
+    def written(prior: Any) -> Any:
+        if isinstance(prior, Distribution):
+            return prior.text(3)
+        return prior.value if isinstance(prior, Fixed) else prior
+
+    many = isinstance(parameter.default, list | tuple)
+    each = [written(prior) for prior in (parameter.default if many else [parameter.default])]  # type: ignore[union-attr]
+    if not each or None in each:
+        return ""
+    return _toml(each[0] if len(set(each)) == 1 else dict(zip(map(str, parameter.labels), each, strict=True)))
+
+
+def _comment(text: str) -> list[str]:
+    return [f"# {line}" for line in textwrap.wrap(" ".join(printable(text).split()), 100)]
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return (
+            "{ " + ", ".join(f"{_key(str(k))} = {_toml(v)}" for k, v in value.items()) + " }"
+            if value
+            else "{}"
+        )
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False, default=str).replace("\x7f", r"\u007f")
