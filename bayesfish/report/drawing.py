@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.transforms import Scale, sharedTranslation
 
-from bayesfish.families.charts import Chart, Panel
+from bayesfish.families.charts import Chart
 from bayesfish.report.lettering import LINE, fitted, height, styled, width
 from bayesfish.report.marks import Painter, colours
-from bayesfish.report.scales import Scale
+from bayesfish.report.scales import Scale, share
 
 WIDE = 4.4  # inches across a cell: its text is still legible when it fills a phone
 _EDGE = 0.08
@@ -51,10 +51,12 @@ def draw(chart: Chart, stamp: str = "") -> Drawing:
         count = len(chart.panels)
         across = WIDE / 2 if chart.small else WIDE
         columns = max(1, min(count, 4 if chart.small else 2 if count in (2, 4) else 3))
-        cells = [
-            _Cell(figure, panel, shades, across, stamp)
+        painters = [
+            Painter(figure.add_axes((0, 0, 1, 1)), panel, shades)
             for panel, shades in zip(chart.panels, colours(chart.panels), strict=True)
         ]
+        share([each.y for each in painters if each.panel.title and not each.gridded and not chart.small])
+        cells = [_Cell(figure, painter, across, stamp) for painter in painters]
         title = fitted(chart.title, (columns * across - 2 * _EDGE) / 1.25, 3)
         rows = [cells[first : first + columns] for first in range(0, count, columns)]
         top = 1.15 * height(title) + 2 * _EDGE
@@ -77,13 +79,9 @@ def draw(chart: Chart, stamp: str = "") -> Drawing:
 class _Cell:
     """One painted panel, and the inches that it needs around its axes."""
 
-    def __init__(self, figure: Figure, panel: Panel, shades: list[str], across: float, stamp: str) -> None:
-        self.figure, self.across = figure, across
-        self.axes = axes = figure.add_axes((0, 0, 1, 1))
-        axes.set_autoscale_on(False)
-        self.painter = painter = Painter(axes, panel)
-        for mark, shade in zip(panel.marks, shades, strict=True):
-            painter.paint(mark, shade)
+    def __init__(self, figure: Figure, painter: Painter, across: float, stamp: str) -> None:
+        self.figure, self.painter, self.across = figure, painter, across
+        self.axes = axes = painter.axes
         level, upright = (painter.y, painter.x) if painter.sideways else (painter.x, painter.y)
         self.tall = 2.1 if across == WIDE else 1.0
         if upright.names:
@@ -96,7 +94,7 @@ class _Cell:
             axes.text(1, 1.01, "intervals run off the scale", transform=axes.transAxes, ha="right", size=8)
             self.above += 0.1
         self._legend()
-        self._heading(panel.title, stamp)
+        self._heading(painter.panel.title, stamp)
 
     def _dress(self, level: Scale, upright: Scale) -> None:
         axes = self.axes

@@ -85,7 +85,9 @@ def _fit(standing: Standing, name: str, figures: bool) -> list[Block]:
     if failures := said(fit, "failures"):
         blocks.append(Text("This fit is unreliable. " + " ".join(failures[:8]), "warning"))
     refused = fit.refused.items() if isinstance(fit, Fits) else ()
-    lines = [*said(fit, "findings"), *said(fit, "cautions")]
+    lines = (
+        [] if name == standing.leader else [*said(fit, "findings"), *said(fit, "cautions")]
+    )  # in the answer
     lines += [f"{group} was not fitted: {why}" for group, why in refused]
     blocks.append(Bullets(lines[:60] + [f"... and {len(lines) - 60} more."] * (len(lines) > 60)))
     if figures:
@@ -105,7 +107,7 @@ def _summary(standing: Standing, name: str) -> Grid:
         each.name: each.meaning + (f" ({each.unit})" if each.unit else "")
         for each in first.model.parameters(first.table)
     }
-    certain = all(each.draws.sizes["draw"] == 1 for each in members(fit))
+    certain = standing.is_fixed(name)
     frame = pd.DataFrame(
         {
             "Quantity": summary["name"],
@@ -118,7 +120,7 @@ def _summary(standing: Standing, name: str) -> Grid:
         frame.insert(0, fit.by, summary["group"].where(~unsound, summary["group"] + " (unreliable)"), True)
     if first.method == "ml":
         frame = frame.rename(columns={"Median (95% interval)": "Estimate (approximate 95% interval)"})
-    caption = f"{'Values' if certain else 'Estimates'}: {standing.label(name)}"
+    caption = standing.titled("Values" if certain else "Estimates", name)
     file = standing.contents.files.get("summary", "")
     return grids.grid(grids.without_blanks(frame), caption, file=file, rows=40)
 
@@ -202,7 +204,7 @@ def checks(standing: Standing) -> list[Block]:
         frame = grids.without_blanks(pd.DataFrame(found[key]))
         table = grids.grid(
             frame.assign(check=frame["check"].map(_check_name)),
-            f"Checks: {standing.label(key)}",
+            standing.titled("Checks", key),
             file=standing.contents.files.get("checks", ""),
             writers={"value": grids.rounded(3), "threshold": grids.rounded(3)},
             rows=50,
@@ -242,7 +244,7 @@ def _sampler(standing: Standing) -> list[Block]:
     ]
     for key, each in traces:
         charts = [chart for chart in common_charts(each) if chart.name == "traces"]
-        blocks.append(Fold(f"Chains: {standing.label(key)}", illustrated(standing, key, charts)))
+        blocks.append(Fold(standing.titled("The chains", key), illustrated(standing, key, charts)))
     return blocks
 
 

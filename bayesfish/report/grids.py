@@ -14,7 +14,9 @@ from bayesfish.report.blocks import Grid
 
 ROWS = 30
 _COLUMNS = 14
-_NUMERIC = re.compile(r"(over |under |yes$|no$|undefined|unbounded|[-+<>]?\.?\d[\d.,e+-]*(%|$| \(| to ))")
+_NUMERIC = re.compile(
+    r"(over |under |at least |at most |yes$|no$|undefined|unbounded|[-+<>]?\.?\d[\d.,e+-]*(%|$| \(| to ))"
+)
 _YEARS = re.compile(r"time|year|cohort", re.IGNORECASE)
 
 type Writer = Callable[[Any], str]

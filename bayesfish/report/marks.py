@@ -82,8 +82,9 @@ def _series(panel: Panel) -> list[str | int | None]:
 class Painter:
     """Paints one panel's marks, and keeps what its legend and limits need."""
 
-    def __init__(self, axes: Axes, panel: Panel) -> None:
+    def __init__(self, axes: Axes, panel: Panel, shades: Sequence[str]) -> None:
         self.axes, self.panel = axes, panel
+        axes.set_autoscale_on(False)
         self.gridded = any(isinstance(mark, Surface | Bubbles) for mark in panel.marks)
         self.x = Scale(panel.x_label, panel.log_x)
         self.y = Scale(panel.y_label, panel.log_y, panel.y_limits, measures=not self.gridded)
@@ -95,8 +96,10 @@ class Painter:
         longest = max(map(len, self.x.names), default=0)
         self.sideways = not self.gridded and len(self.x.names) * (longest + 1) > 36 and longest > 2
         self._kobe = any(isinstance(mark, Quadrants) for mark in panel.marks)
+        for mark, shade in zip(panel.marks, shades, strict=True):
+            self._paint(mark, shade)
 
-    def paint(self, mark: Mark, colour: str) -> None:
+    def _paint(self, mark: Mark, colour: str) -> None:
         if not isinstance(mark, Reference | Quadrants) and not np.size(mark.x):
             return
         handle = getattr(self, f"_{type(mark).__name__.lower()}")(mark, colour)

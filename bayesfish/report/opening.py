@@ -126,5 +126,5 @@ def _cautions(standing: Standing) -> list[Block]:
             f"The data behind {listing(simulated)} are simulated, and say nothing of the real stock."
         )
     if not contents.checks and any(each.method != "priors" for each in standing.fits(leader)):
-        lines.append("The model has not been checked against its data here; `bayesfish check` does that.")
+        lines.append("The model has not been checked against its data here; the check command does that.")
     return _short(lines, 8)

@@ -1,5 +1,7 @@
 """Forecasts on the page: the table of plans that opens it, and the section that backs that up."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from bayesfish.common.wording import figure
@@ -9,7 +11,7 @@ from bayesfish.report.blocks import Block, Bullets, Fold, Grid, Text
 from bayesfish.report.evidence import illustrated
 from bayesfish.report.standing import Standing
 
-_MOST_PLANS = 14
+_MOST_PLANS = 6
 _MOST_GOALS = 3
 _MOST_GROUPS = 4
 
@@ -27,7 +29,7 @@ class Plans:
         plain = [name for name, scenario in forecast.scenarios.items() if not scenario.grid]
         self.plain = self.decisions[self.decisions["scenario"].isin(plain)].set_index("scenario")
         fits = standing.fits(key)
-        self.fixed = all(fit.draws.sizes["draw"] == 1 for fit in fits)
+        self.fixed = standing.is_fixed(key)
         labels = fits[0].model.labels(fits[0].table)
         self.stock_label = labels.get(self.stock, grids.words(self.stock))
         unit = fits[0].table.unit("harvest", "biomass")
@@ -90,7 +92,7 @@ def answer(standing: Standing, plans: dict[str, Plans]) -> list[Block]:
         if own.plain.empty:
             blocks += [Text(f"From {own.label}:"), Bullets(own.forecast.findings())]
         else:
-            blocks.append(_side_by_side(own, published.get(standing.split(key)[1]), standing))
+            blocks += _folded(_side_by_side(own, published.get(standing.split(key)[1]), standing))
     if len(ours) > _MOST_GROUPS:
         blocks.append(Text(f"The other {len(ours) - _MOST_GROUPS} groups are under Forecasts.", "aside"))
     return blocks
@@ -120,20 +122,21 @@ def _side_by_side(own: Plans, published: Plans | None, standing: Standing) -> Gr
             columns["At the published values"] = published.finals(theirs)
     if len(goals) < 2 and rows["next_harvest"].any():
         columns[f"Harvest in {own.when(0)}{own.unit}"] = [figure(each) for each in rows["next_harvest"]]
-    note = f"A {own.forecast.years}-year forecast from {_origin(own, standing)}."
+    if len(goals) < 2 and (rows["collapse"] >= 0.05).any():
+        columns["Chance of collapse"] = own.chances(rows, "collapse")
+    note = standing.titled(f"A forecast of {own.forecast.years} years", own.key) + "."
+    if own.key == "average":
+        note += " The hypotheses are blended by their weights."
     if not own.fixed:
         note += " Amounts are medians" + ("." if goals else ", with 95% intervals.")
-    return grids.grid(pd.DataFrame(columns), note=note, rows=_MOST_PLANS)
+    return grids.grid(pd.DataFrame(columns), note=note, rows=100)
 
 
-def _origin(own: Plans, standing: Standing) -> str:
-    if standing.split(own.key)[0] in standing.fitted:
-        return own.label
-    warning = standing.stamp(own.key)
-    return (
-        "the hypotheses' weighted average" * (own.key == "average") + f" ({warning})" * bool(warning)
-        or own.label
-    )
+def _folded(table: Grid) -> list[Block]:
+    if len(table.rows) <= _MOST_PLANS + 2:
+        return [table]
+    rest = replace(table, rows=table.rows[_MOST_PLANS:])
+    return [replace(table, rows=table.rows[:_MOST_PLANS]), Fold(f"{len(rest.rows)} more plans", [rest])]
 
 
 def section(standing: Standing, plans: dict[str, Plans]) -> list[Block]:
@@ -190,10 +193,17 @@ def _forecast(standing: Standing, plans: Plans, figures: bool) -> list[Block]:
     )
     if not plans.plain.empty:
         table = plans.table(plans.plain, pd.DataFrame({"Plan": plans.plain.index}))
-        blocks.append(grids.grid(table, f"Decision table: {plans.label}", note=note, file=file, rows=50))
-    blocks.append(Bullets(findings))
+        blocks.append(
+            grids.grid(table, standing.titled("Decision table", plans.key), note=note, file=file, rows=50)
+        )
+    plain = tuple(f"{name} (" for name in plans.plain.index)  # these only put the table into words
+    blocks.append(Bullets([line for line in findings if not line.startswith(plain)]))
     if figures:
         blocks += illustrated(standing, plans.key, forecast.charts())
+    rules = [(name, each.description, str(each)) for name, each in scenarios.items()]
+    if figures:
+        listed = grids.without_blanks(pd.DataFrame(rules, columns=["Plan", "In words", "Rules"]))
+        blocks.append(Fold("The rules of each plan", [grids.grid(listed, rows=200)]))
     for name, scenario in scenarios.items():
         if scenario.grid:
             cases = plans.decisions[plans.decisions["scenario"] == name]
@@ -202,5 +212,5 @@ def _forecast(standing: Standing, plans: Plans, figures: bool) -> list[Block]:
             table = grids.grid(
                 plans.table(rows, rows[list(scenario.grid)]), note=cut, file=file, cut=bool(cut), rows=50
             )
-            blocks.append(Fold(f"Decision table of {name}: {plans.label}", [table]))
+            blocks.append(Fold(standing.titled(f"Decision table of {name}", plans.key), [table]))
     return blocks

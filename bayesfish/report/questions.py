@@ -1,9 +1,10 @@
 """Searches and analyses on the page."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import pandas as pd
 
+from bayesfish.common.wording import figure
 from bayesfish.families.analysis import Results
 from bayesfish.report import grids
 from bayesfish.report.blocks import Block, Bullets, Fold, Grid, Text
@@ -19,19 +20,66 @@ def title(answers: Answers) -> str:
     return answers.title or grids.words(answers.name.replace("-", " "))
 
 
-def section(standing: Standing, questions: Sequence[Answers]) -> list[Block]:
-    """For each question the leading answer in full, and those of the other hypotheses folded."""
+def searches(standing: Standing) -> list[Block]:
+    """For each search the leading answer with its figure, and one table of every hypothesis's."""
     blocks: list[Block] = []
-    for answers in questions:
+    for answers in standing.contents.searches:
+        keys = standing.ordered(answers.results)
+        if not keys:
+            continue
+        leading = answers.results[keys[0]]
+        frame = pd.concat([_found(standing, key, answers.results[key]) for key in keys], ignore_index=True)
+        if len(standing.fitted) == 1:
+            frame = frame.drop(columns="Hypothesis")
+        blocks += [Text(title(answers), "heading"), *_whose(standing, keys[0]), Bullets(leading.findings)]
+        blocks += illustrated(standing, keys[0], leading.charts, answers.name)
+        blocks.append(grids.in_words(grids.grid(frame, file=answers.file, note=_NOTE)))
+    return blocks
+
+
+def _found(standing: Standing, key: str, results: Results) -> pd.DataFrame:
+    frame = pd.DataFrame(results).dropna(subset="bound").reset_index(drop=True)
+    harvest = {"next_harvest": "median", "next_lower": "lower", "next_upper": "upper"}
+    said = ["vary", "value", "bound", "risk", "target", "probability", "warning", *harvest]
+    cases = frame.drop(columns=said + ["scenario"] * (frame["scenario"].nunique() == 1), errors="ignore")
+    bounds = {
+        "least": "at least {}",
+        "greatest": "at most {}",
+        "any": "any value",
+        "none": "no value will do",
+    }
+    fit, fixed = standing.fits(key)[0], standing.is_fixed(key)
+    unit = fit.table.unit("harvest", "biomass")
+    sure = fixed & (frame["next_lower"] == frame["next_upper"])
+    columns = {
+        f"Needed {frame['vary'][0]}": [
+            bounds[row.bound].format(figure(row.value, 4)) for row in frame.itertuples()
+        ],
+        "Goal met": list(map(grids.probability, frame["probability"], sure)),
+        "First year's harvest" + f" ({unit})" * bool(unit): grids.estimates(
+            frame[list(harvest)].rename(columns=harvest)
+        ),
+    }
+    return pd.concat(
+        [pd.Series(standing.label(key), frame.index, name="Hypothesis"), cases, pd.DataFrame(columns)], axis=1
+    )
+
+
+def _whose(standing: Standing, key: str) -> list[Block]:
+    told = len(standing.fitted) > 1 or standing.stamp(key)
+    return [Text(f"From {standing.label(key)}.", "aside")] if told else []
+
+
+def analyses(standing: Standing) -> list[Block]:
+    """For each analysis the leading answer in full, and those of the other hypotheses folded."""
+    blocks: list[Block] = []
+    for answers in standing.contents.analyses:
         keys = standing.ordered(answers.results)
         if not keys:
             continue
         drawn = [*keys[:2], *filter(standing.is_published, keys)][:4]
         parts = {key: _answer(standing, answers, key, key in drawn) for key in keys}
-        blocks.append(Text(title(answers), "heading"))
-        if len(standing.fitted) > 1:
-            blocks.append(Text(f"From {standing.label(keys[0])}.", "aside"))
-        blocks += parts[keys[0]]
+        blocks += [Text(title(answers), "heading"), *_whose(standing, keys[0]), *parts[keys[0]]]
         if side_by_side := _side_by_side(standing, {key: answers.results[key] for key in keys}, answers.file):
             blocks.append(side_by_side)
         folds: list[Block] = [Fold(f"From {standing.label(key)}", parts[key]) for key in keys[1:]]
@@ -45,22 +93,8 @@ def _answer(standing: Standing, answers: Answers, key: str, figures: bool) -> li
     if figures:
         blocks += illustrated(standing, key, results.charts, answers.name)
     frame = pd.DataFrame(results).drop(columns="warning", errors="ignore")
-    if not _is_summary(frame):
-        writers = {str(name): grids.rounded(4) for name in frame} | {"probability": grids.probability}
-        return [
-            *blocks,
-            grids.in_words(grids.grid(grids.without_blanks(frame), file=answers.file, writers=writers)),
-        ]
-    tables = [_table(part, _is_fixed(standing, key), answers.file) for part in _by_dimensions(frame)]
-    return [*blocks, Fold(f"The numbers: {standing.label(key)}", tables)]
-
-
-def _is_summary(frame: pd.DataFrame) -> bool:
-    return {"quantity", "median"} <= set(frame)
-
-
-def _is_fixed(standing: Standing, key: str) -> bool:
-    return all(fit.draws.sizes["draw"] == 1 for fit in standing.fits(key))
+    tables = [_table(part, standing.is_fixed(key), answers.file) for part in _by_dimensions(frame)]
+    return [*blocks, Fold(standing.titled("The numbers", key), tables)]
 
 
 def _dimensions(frame: pd.DataFrame) -> list[str]:
@@ -99,11 +133,10 @@ def _side_by_side(standing: Standing, results: Mapping[str, Results], file: str)
     """The quantities that are single numbers, for every hypothesis."""
     columns = {}
     for key, found in results.items():
-        if _is_summary(found):
-            frame = pd.DataFrame(found)
-            single = frame[frame[_dimensions(frame)].isna().all(axis=1)].drop_duplicates("quantity")
-            cells = grids.estimates(single, _is_fixed(standing, key))
-            columns[standing.label(key)] = dict(zip(single["quantity"].map(grids.words), cells, strict=True))
+        frame = pd.DataFrame(found)
+        single = frame[frame[_dimensions(frame)].isna().all(axis=1)].drop_duplicates("quantity")
+        cells = grids.estimates(single, standing.is_fixed(key))
+        columns[standing.label(key)] = dict(zip(single["quantity"].map(grids.words), cells, strict=True))
     frame = pd.DataFrame(columns)
     if frame.empty or len(columns) < 2:
         return None

@@ -48,7 +48,7 @@ def _model(standing: Standing, name: str) -> list[Block]:
         blocks.append(Text("\n".join(equations), "equations"))
     note = ""
     if isinstance(found, Fits):
-        note = f"These are for {found.by} {next(iter(found))}. Default priors are scaled to each group's data."
+        note = f"These are for {found.by} {next(iter(found))}. Defaults are scaled to each group's data."
     return [*blocks, _priors(fit, note)]
 
 

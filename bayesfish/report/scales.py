@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,7 +14,7 @@ from bayesfish.report.lettering import fitted
 
 _YEARS = re.compile(r"[^(]*(?<!a )(?<!per )(?<!each )\b(years?|cohort)\b", re.IGNORECASE)
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_REACH = 1.5  # how far a tail may stretch an axis, as a multiple of what the rest needs
+_REACH = 2.5  # how far a tail may stretch an axis, as a multiple of what the rest needs
 
 
 def are_names(values: ArrayLike) -> bool:
@@ -41,6 +42,7 @@ class Scale:
     limits: tuple[float, float] | None = None
     measures: bool = False
     """Whether this is the axis of what is measured, which starts at zero where that costs little."""
+    shared: tuple[float, float] | None = None
     names: dict[str, int] = field(default_factory=dict)
     _core: list[np.ndarray] = field(default_factory=list)
     _tails: list[np.ndarray] = field(default_factory=list)
@@ -72,8 +74,8 @@ class Scale:
         return bool(_YEARS.match(self.label)) and (dated or not self.measures)
 
     def span(self) -> tuple[float, float]:
-        if self.limits:
-            return self.limits
+        if given := self.limits or self.shared:
+            return given
         if self.names:
             return -0.5, len(self.names) - 0.5
         core, tails = self._seen(self._core), self._seen(self._tails)
@@ -140,6 +142,20 @@ class Scale:
     def _seen(self, parts: list[np.ndarray]) -> np.ndarray:
         values = np.concatenate([[], *parts])
         return values[(np.abs(values) < 1e300) & ((values > 0) | (not self.log))]
+
+
+def share(scales: Sequence[Scale]) -> None:
+    """Give scales of one quantity the same limits, so that panels compare by eye, unless that flattens one."""
+    alike: dict[tuple[str, bool], list[Scale]] = {}
+    for scale in scales:
+        if not scale.limits and not scale.names:
+            alike.setdefault((scale.label, scale.log), []).append(scale)
+    for (_, log), group in alike.items():
+        spans = np.array([scale.span() for scale in group])
+        lengths = np.log(spans) if log else spans
+        if np.ptp(lengths) <= 6 * np.ptp(lengths, axis=1).min():
+            for scale in group:
+                scale.shared = float(spans.min()), float(spans.max())
 
 
 def _tidy(value: float, span: float, log: bool) -> float:

@@ -65,6 +65,10 @@ class Standing:
         fit = self.fitted[name].fit
         return [fit[group]] if isinstance(fit, Fits) and group in fit else members(fit)
 
+    def is_fixed(self, key: str) -> bool:
+        """Whether no parameter behind `key` is uncertain."""
+        return all(fit.draws.sizes["draw"] == 1 for fit in self.fits(key))
+
     def simulated(self, key: str, seen: tuple[str, ...] = ()) -> bool:
         """Whether `key` rests on simulated data, its own or those of a fit that it draws on."""
         name = self.split(key)[0]
@@ -84,6 +88,12 @@ class Standing:
     def label(self, key: str) -> str:
         """`key` with its warnings."""
         return f"{key} ({warning})" if (warning := self.stamp(key)) else key
+
+    def titled(self, title: str, key: str) -> str:
+        """`title` with whose it is, unless there is only one fit, and with its warnings."""
+        if list(self.fitted) != [key]:
+            return f"{title}: {self.label(key)}"
+        return f"{title} ({warning})" if (warning := self.stamp(key)) else title
 
     def _averaged(self) -> list[str]:
         main = [each.results for each in self.contents.rankings if not each.name]
