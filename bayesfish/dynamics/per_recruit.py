@@ -1,0 +1,238 @@
+"""Ricker's equilibrium yield: what one year class gives over its life under a size limit.
+
+Arrays end in an axis of draws. Life is cut into equal steps, in each of which growth, natural death and
+fishing act together at constant rates.
+"""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+HIGHEST_F = 10.0
+"""Reference points are sought up to this rate, at which 1 fish in 22,000 outlives a year's fishing."""
+
+type Fate = Literal["safe", "released", "kept"]
+
+# What each result adds up over life, and over which fish (None for all of them).
+_SUMS: dict[str, tuple[str, Fate | None]] = {
+    "stock_weight": ("weight", None),
+    "legal_weight": ("weight", "kept"),
+    "released_weight": ("weight", "released"),
+    "production": ("growth", None),
+    "natural_losses": ("deaths", None),
+    "spawning": ("spawning", None),
+    "legal_number": ("number", "kept"),
+    "legal_years": ("years", "kept"),
+    "survivors": ("", None),
+}
+
+
+def instantaneous(share: np.ndarray) -> np.ndarray:
+    """The rate per year at which `share` of the fish would die in a year, with no other cause acting."""
+    return -np.log1p(-share)
+
+
+def conditional(rate: np.ndarray) -> np.ndarray:
+    """The share that would die in a year at the instantaneous `rate`, with no other cause acting."""
+    return -np.expm1(-rate)
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """An unfished year class, at `ages` (years) that are the ends of its steps.
+
+    `length`, `weight` and `spawning` (per fish, 0 between seasons) are (ages, draws), and `M` is
+    (steps, draws). With `arithmetic`, a step's average weight is the mean of its two ends.
+    """
+
+    ages: np.ndarray
+    length: np.ndarray
+    weight: np.ndarray
+    spawning: np.ndarray
+    M: np.ndarray
+    recruits: np.ndarray
+    arithmetic: bool = False
+
+    @property
+    def step(self) -> float:
+        return float(self.ages[1] - self.ages[0])
+
+    @cached_property
+    def number(self) -> np.ndarray:
+        lost = np.cumsum(self.M, axis=0) * self.step
+        return self.recruits * np.exp(-np.concatenate([np.zeros_like(lost[:1]), lost]))
+
+    @cached_property
+    def growth(self) -> np.ndarray:
+        """G, the instantaneous rate of growth in weight, per year."""
+        return np.diff(np.log(self.weight), axis=0) / self.step
+
+    def position(self, length: ArrayLike) -> np.ndarray:
+        """How many steps, with a fraction, the fish take to reach `length`, which is (cases, draws or 1)."""
+        last = len(self.ages) - 1
+        length = np.atleast_2d(length) + np.zeros_like(self.length[:1])
+        step = np.zeros(length.shape, dtype=int)
+        for stride in 2 ** np.arange(last.bit_length())[::-1]:  # a binary search in every draw at once
+            ahead = np.minimum(step + stride, last - 1)
+            step = np.where(np.take_along_axis(self.length, ahead, 0) < length, ahead, step)
+        low, high = (np.take_along_axis(self.length, each, 0) for each in (step, step + 1))
+        return step + (np.clip(length, low, high) - low) / np.maximum(high - low, 1e-300)
+
+    def remaining(self, fishing: np.ndarray, kinds: Collection[str]) -> dict[str, np.ndarray]:
+        """Each kind of sum over the rest of life, from every age, if fishing began there: (ages, draws)."""
+        start, h = self.number[:-1], self.step
+        steps = {}
+        if {"weight", "growth", "deaths"} & set(kinds):
+            change = (self.growth - self.M - fishing) * h
+            average = 1 + np.expm1(change) / 2 if self.arithmetic else _average(change)
+            steps["weight"] = start * self.weight[:-1] * average * h
+        if {"number", "years"} & set(kinds):
+            steps["number"] = start * _average(-(self.M + fishing) * h) * h
+        factors = {
+            "growth": ("weight", self.growth),
+            "deaths": ("weight", self.M),
+            "years": ("number", np.floor(self.ages[:-1, None] + 1e-9)),
+        }
+        sums = np.zeros((len(self.ages), len(kinds), start.shape[1]))
+        for column, kind in enumerate(kinds):
+            if kind in factors:
+                sums[:-1, column] = steps[factors[kind][0]] * factors[kind][1]
+            else:
+                sums[:-1, column] = start * self.spawning[:-1] if kind == "spawning" else steps[kind]
+        escaping = np.exp(-fishing * h)
+        for step in range(len(start) - 2, -1, -1):
+            sums[step] += escaping * sums[step + 1]
+        return {kind: sums[:, column] for column, kind in enumerate(kinds)}
+
+
+def _average(change: np.ndarray) -> np.ndarray:
+    """The mean of exp(change * t) for t from 0 to 1."""
+    return np.divide(np.expm1(change), change, out=np.ones_like(change), where=change != 0)
+
+
+@dataclass(frozen=True)
+class Limit:
+    """Which fish may be kept. Each length is a number, or (cases, draws or 1).
+
+    Fish from `min_length` to `max_length` are kept, unless they are in the `protected` slot. Any others of
+    at least `catchable_length` are caught as often and released, and `release_mortality` of them die.
+    """
+
+    min_length: ArrayLike = 0.0
+    max_length: ArrayLike | None = None
+    protected: tuple[float, float] | None = None
+    catchable_length: ArrayLike = 0.0
+    release_mortality: ArrayLike = 0.0
+
+    def fates(self) -> list[tuple[Fate, ArrayLike]]:
+        """What happens to fish that have outgrown the gear's smallest, and from which length."""
+        unkept: Fate = "released" if np.any(self.release_mortality) else "safe"
+        top = np.inf if self.max_length is None else self.max_length
+        changes: list[tuple[Fate, ArrayLike]] = [("released", 0.0)] if unkept == "released" else []
+        changes.append(("kept", self.min_length))
+        if self.protected:
+            low, high = (np.clip(end, self.min_length, top) for end in self.protected)
+            changes += [(unkept, low), ("kept", high)]
+        if self.max_length is not None:
+            changes.append((unkept, np.maximum(top, self.min_length)))
+        return [(fate, np.maximum(length, self.catchable_length)) for fate, length in changes]
+
+
+class Fishery:
+    """A cohort under one or many limits, ready to be fished at any rate.
+
+    Where a limit falls inside a step, a share of the fish reaches it at the step's start and the rest at
+    its end, so results are interpolated linearly between whole steps.
+    """
+
+    def __init__(self, cohort: Cohort, limit: Limit) -> None:
+        self.cohort, self.limit = cohort, limit
+        fates, lengths = zip(*limit.fates(), strict=True)
+        self._fates: tuple[Fate, ...] = ("safe", *fates)
+        self._groups = list(_growth_groups(np.stack(np.broadcast_arrays(*map(cohort.position, lengths)))))
+
+    def totals(self, F: ArrayLike, names: Collection[str] = _SUMS) -> dict[str, np.ndarray]:
+        """Lifetime sums at the fishing rate `F` (a number or one for each draw), each (cases, draws).
+
+        At equilibrium these are also the yearly figures for the whole stock. Yield is F times `legal_weight`.
+        """
+        cohort, draws = self.cohort, np.arange(self.cohort.length.shape[1])
+        F = np.asarray(F)
+        rates = {"safe": np.zeros(1), "released": F * self.limit.release_mortality, "kept": F}
+        sums = {name: _SUMS[name] for name in names}
+        remaining = {
+            fate: cohort.remaining(rates[fate], {k for k, of in sums.values() if k and of in (None, fate)})
+            for fate in set(self._fates)
+        }
+        totals = {name: np.zeros_like(self._groups[0][0]) for name in names}
+        for alive, changes in self._groups:
+            ends = [0, *changes, len(cohort.ages) - 1]
+            for fate, (start, end) in zip(self._fates, pairwise(ends), strict=True):
+                left = (
+                    alive if fate == "safe" else alive * np.exp((start - end) * (rates[fate] * cohort.step))
+                )
+                parts = {
+                    kind: alive * ahead[start, draws] - left * ahead[end, draws]
+                    for kind, ahead in remaining[fate].items()
+                }
+                for name, (kind, of) in sums.items():
+                    if kind and of in (None, fate):
+                        totals[name] += parts[kind]
+                alive = left
+            for name, last in (("spawning", cohort.spawning[-1]), ("survivors", cohort.weight[-1])):
+                if name in totals:
+                    totals[name] += alive * (cohort.number[-1] * last)
+        return totals
+
+    def reference_rates(self, spr: float) -> dict[str, np.ndarray]:
+        """F0.1, Fmax and the F that leaves a spawning potential ratio of `spr`; NaN where there is none."""
+        from scipy.interpolate import CubicSpline
+
+        # The logarithms of both sums are smooth in log(F + 0.05), so a spline through few rates holds them.
+        knots, fine = (np.linspace(0, np.log1p(HIGHEST_F / 0.05), count) for count in (32, 400))
+        spline = CubicSpline(knots, np.eye(len(knots)))
+        level, gradient, F = spline(fine), spline(fine, 1), 0.05 * np.expm1(fine)
+        totals = [self.totals(0.05 * np.expm1(knot), ("legal_weight", "spawning")) for knot in knots]
+        found: dict[str, list[np.ndarray]] = {"F0.1": [], "Fmax": [], "F_spr": []}
+        for case in range(len(totals[0]["spawning"])):
+            legal, spawning = (
+                np.log(np.maximum([each[name][case] for each in totals], 1e-300))
+                for name in ("legal_weight", "spawning")
+            )
+            relative = np.exp(level @ (legal - legal[0]))
+            slope = relative * (1 + (F / (F + 0.05))[:, None] * (gradient @ (legal - legal[0])))
+            peaked = (F[:, None] * relative).argmax(axis=0) < len(F) - 1
+            found["F0.1"].append(first_fall(F[:, None], slope - 0.1))
+            found["Fmax"].append(np.where(peaked, first_fall(F[:, None], slope), np.nan))
+            found["F_spr"].append(first_fall(F[:, None], level @ (spawning - spawning[0]) - np.log(spr)))
+        return {name: np.array(rates) for name, rates in found.items()}
+
+
+def _growth_groups(positions: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Shares of the cohort, with the whole step at which each passes every one of `positions`."""
+    thresholds = np.sort(np.ceil(positions) - positions, axis=0)
+    for low, high in pairwise([0.0, *thresholds, 1.0]):
+        if np.any(high > low):
+            steps = np.minimum(np.floor(positions + (low + high) / 2), np.ceil(positions))
+            yield high - low, steps.astype(int)
+
+
+def balance_limit(cohort: Cohort, limit: Limit, F: np.ndarray) -> np.ndarray:
+    """The minimum length at which production first equals yield; NaN if it is the greater at every limit."""
+    totals = Fishery(cohort, replace(limit, min_length=cohort.length)).totals(
+        F, ("legal_weight", "production")
+    )
+    return first_fall(cohort.length, F * totals["legal_weight"] - totals["production"])
+
+
+def first_fall(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Where each column of `y` first falls through 0, by linear interpolation; NaN if it never does."""
+    falls = (y[:-1] > 0) & (y[1:] <= 0)
+    at, columns, x = falls.argmax(axis=0), np.arange(y.shape[1]), np.broadcast_to(x, y.shape)
+    drop = np.where(falls.any(axis=0), y[at, columns] - y[at + 1, columns], np.nan)
+    return np.asarray(x[at, columns] + (x[at + 1, columns] - x[at, columns]) * y[at, columns] / drop)

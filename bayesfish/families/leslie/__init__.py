@@ -1,0 +1,1 @@
+"""Projection matrices, and populations whose growth depends on their density."""

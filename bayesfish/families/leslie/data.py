@@ -1,0 +1,211 @@
+"""What the Leslie family reads: a projection matrix, a life table, or series through time."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.common import limits
+from bayesfish.common.errors import InputError, Problems
+from bayesfish.common.wording import listing
+from bayesfish.families.life_curves import OLDEST
+from bayesfish.tables.assembly import assemble
+from bayesfish.tables.roles import Role
+from bayesfish.tables.sheets import Reading, Sheet
+from bayesfish.tables.table import Table
+
+TIME = Role("time", "year of a survey", ("year", "yr", "date", "catch_year"), "time", required=False)
+AGE = Role("age", "age in whole years", (), "count", required=False)
+SERIES = (
+    TIME,
+    Role("abundance", "number of fish, or an index of it", ("count", "N", "cpue", "index"), required=False),
+    Role("biomass", "their weight, or an index of it, in place of abundance", ("bpue",), required=False),
+    AGE,
+    Role("length", "length of a fish, or mean length at age", ("len", "tl", "mean_length"), required=False),
+)
+LIFE_TABLE = (
+    AGE,
+    Role("survival", "share of an age that reaches the next", ("sx", "px"), required=False),
+    Role("fecundity", "daughters of a female of that age", ("mx", "fx", "fertility"), required=False),
+)
+ROLES = (*SERIES, *LIFE_TABLE[1:])
+
+_LAYOUTS = (
+    "A matrix has one row and one column for each class, under a row of their names. The other tables that "
+    "this family reads have the columns year and abundance, or age, survival and fecundity"
+)
+
+
+def read(sheets: Sequence[Sheet], reading: Reading) -> Table:
+    """The table in `sheets`, in whichever of the three layouts they have."""
+    if any(sheet.find(TIME, reading) for sheet in sheets):
+        return _series(sheets, reading)
+    if len(sheets) > 1:
+        raise InputError("a matrix or a life table is one file; give only one, or a year column in each")
+    if sheets[0].find(AGE, reading) and any(sheets[0].find(role, reading) for role in LIFE_TABLE[1:]):
+        return assemble(sheets, LIFE_TABLE, reading, join=False)
+    return _matrix(sheets[0], reading)
+
+
+def _series(sheets: Sequence[Sheet], reading: Reading) -> Table:
+    """Every sheet's rows, one after another: a year has many lengths, but one abundance."""
+    for sheet in sheets:
+        if not sheet.find(TIME, reading):
+            raise InputError(
+                f"{sheet.name} has no year column. Beside a series, give vital rates as values or priors"
+            )
+    return assemble(sheets, SERIES, reading, join=False)
+
+
+def _matrix(sheet: Sheet, reading: Reading) -> Table:
+    if reading.columns:
+        raise InputError(f"{sheet.name}: a matrix has no columns to name. {_LAYOUTS}")
+    headings, names = sheet.headings, None
+    if _first_column_names_rows(sheet, reading):
+        names, headings = [str(name) for name in sheet.labels(headings[0], reading)], headings[1:]
+    if len(headings) != len(sheet):
+        raise InputError(
+            f"{sheet.name}: the matrix is not square, having {len(sheet)} row(s) and {len(headings)} "
+            f"column(s) of entries. {_LAYOUTS}"
+        )
+    limits.within(len(headings), OLDEST + 1, f"classes in {sheet.name}", "pool the oldest")
+    classes = [re.sub(r"^from\[(.*)\]$", r"\1", heading) for heading in headings]
+    rows, notes = np.arange(len(sheet)), sheet.notes
+    if names and sorted(names) == sorted(classes):
+        rows = np.array([names.index(name) for name in classes])
+    elif names and "None" not in names and len(set(names)) == len(names):
+        classes, notes = names, (*notes, "The columns are taken to be in the same order as the rows.")
+    elif set(headings) & set(sheet.unnamed):
+        classes = [str(number + 1) for number in rows]
+    columns = {f"from[{name}]": heading for name, heading in zip(classes, headings, strict=True)}
+    entries = {column: sheet.numbers(heading, reading)[rows] for column, heading in columns.items()}
+    return Table(
+        pd.DataFrame({"stage": classes} | entries),
+        sheet.name,
+        notes + ("These data are simulated.",) * reading.simulated,
+        locate=lambda column, row: sheet.place(columns.get(column, sheet.headings[0]), int(rows[row])),
+    )
+
+
+def _first_column_names_rows(sheet: Sheet, reading: Reading) -> bool:
+    first, *others = sheet.headings
+    cells = pd.Series(sheet.labels(first, reading)).dropna()
+    numbers = pd.to_numeric(cells.str.replace(",", "."), errors="coerce").to_numpy(dtype=float)
+    if len(cells) and np.isnan(numbers).mean() > 0.5:
+        return True
+    headed = bool(others) and not set(others) & set(sheet.unnamed)
+    titled = first in sheet.unnamed or first.lower() in ("age", "stage", "class", "to")
+    return headed and titled and len(others) == len(sheet)
+
+
+def entries(table: Table) -> np.ndarray:
+    """The matrix in a table that holds one: (to, from)."""
+    return table.frame[table.columns("from")].to_numpy(dtype=float)
+
+
+def checked_matrix(table: Table, births: np.ndarray) -> Table:
+    """`table`, refused unless every entry is possible. `births` marks the entries that are reproduction."""
+    problems = Problems()
+    for column, born in zip(table.columns("from"), births.T, strict=True):
+        values = table[column]
+        faults = {
+            "this entry of the matrix is blank; write 0 where no fish make the move": np.isnan(values),
+            "this entry of the matrix is negative, which no survival or fecundity can be; correct it": values
+            < 0,
+            "this survival is above 1. Columns are the class that fish come from, so transpose a matrix that "
+            "is the other way round; if this entry is reproduction, list its row in the option newborn": (
+                (values > 1) & ~born
+            ),
+        }
+        for problem, wrong in faults.items():
+            with problems.at():
+                table.refuse_rows(wrong, column, problem)
+    problems.refuse_if_any()
+    if not entries(table).any():
+        table.refuse("every entry of the matrix is 0; fill in its survivals and fecundities")
+    sources = listing(table["stage"][(births & (entries(table) > 0)).any(axis=0)]) or "no class"
+    return table.noting(
+        "Read as a projection matrix, from column to row. Entries taken as reproduction come from "
+        f"{sources}; the rest are survival."
+    )
+
+
+def checked_life_table(table: Table) -> Table:
+    """`table` in order of age; refused unless its ages run from 0 or 1 with every rate that is needed."""
+    table.refuse_rows(np.isnan(table["age"]), "age", "the age is blank; fill it in or delete the row")
+    table = table.take(np.argsort(table["age"], kind="stable"))
+    ages = table["age"]
+    limits.within(ages[-1], OLDEST, f"years of age in {table.source}", "look for a mistyped age")
+    expected = min(ages[0], 1) + np.arange(len(table))
+    table.refuse_rows(ages != expected, "age", "ages must run from 0 or 1, with one row for each")
+    if ages[-1] < 2:
+        table.refuse("a life table needs ages 1 and 2 at least; add them")
+    if "survival" in table:
+        table.refuse_rows(table["survival"] > 1, "survival", "survival is above 1; write 68% as 0.68")
+        lacking = np.isnan(table["survival"]) & (ages > 0) & (ages < ages[-1])
+        table.refuse_rows(lacking, "survival", "this cell is blank; every age but the last needs a survival")
+        if table["survival"][-1] > 0:
+            table = table.noting(f"No fish outlive age {ages[-1]:g}, so its survival is not used.")
+    if "fecundity" in table:
+        table.refuse_rows(
+            np.isnan(table["fecundity"]) & (ages > 0), "fecundity", "this cell is blank; write 0"
+        )
+        table.refuse_rows(
+            (table["fecundity"] > 0) & (ages == 0),
+            "fecundity",
+            "age 0 is the eggs, which cannot breed. If this is the top row of a matrix, give the whole "
+            "matrix",
+        )
+    return table
+
+
+def density_role(table: Table) -> str:
+    """The role of the series that says how many fish there are, or nothing."""
+    return next((role for role in ("biomass", "abundance") if role in table), "")
+
+
+def checked_series(table: Table) -> Table:
+    """`table` in order of time, with each year's abundance once, and lengths only where they have an age."""
+    blank = [name for name in table.frame if name != "time" and table.frame[name].isna().all()]
+    table = replace(table, frame=table.frame.drop(columns=blank))
+    if "abundance" in table and "biomass" in table:
+        table.refuse("there are series of both abundance and biomass; keep the one that measures crowding")
+    if not (role := density_role(table)):
+        table.refuse(
+            "there is no series of abundance or biomass; name its column with --column abundance=NAME"
+        )
+    if ("age" in table) != ("length" in table):
+        table.refuse(
+            "lengths and ages are of use only together; give both columns, or total the ages by year"
+        )
+    table = table.set_aside(np.isnan(table["time"]), "no year is given")
+    limits.within(np.ptp(table["time"]), limits.YEARS, f"years in {table.source}", "look for a mistyped year")
+    table = table.take(np.argsort(table["time"], kind="stable"))
+    table.refuse_rows(
+        table[role] == 0, role, f"a zero {role} is impossible under lognormal error; leave the cell blank"
+    )
+    series = pd.DataFrame({"year": np.floor(table["time"]), "value": table[role]})
+    table = table.with_columns({role: series["value"].mask(series.duplicated())})
+    counted = ~np.isnan(table[role])
+    table.refuse_rows(
+        counted & series["year"].where(counted).duplicated().to_numpy(),
+        role,
+        f"this year already has another {role}; give one for each year, for all ages together",
+    )
+    if counted.sum() < 3:
+        table.refuse(f"{role} is known for {counted.sum()} year(s), and at least 3 are needed")
+    if "length" not in table:
+        return table.set_aside(~counted, f"no new {role} is given")
+    table.refuse_rows(table["length"] == 0, "length", "a length of 0 is impossible; leave the cell blank")
+    limits.within(
+        np.nanmax(table["age"]), OLDEST, f"years of age in {table.source}", "look for a mistyped age"
+    )
+    measured = ~np.isnan(table["age"]) & ~np.isnan(table["length"])
+    if len(np.unique(table["age"][measured])) < 2:
+        table.refuse("growth needs lengths at two or more ages; add them")
+    table = table.with_columns({"length": np.where(measured, table["length"], np.nan)})
+    return table.set_aside(~measured & ~counted, "there is no age or no length").noting(
+        f"Crowding is measured by {role}, in its own unit. Lengths are taken to be from one season each year."
+    )

@@ -1,0 +1,176 @@
+"""The `leslie` family: projection matrices, and the density-dependent growth of a stunted population."""
+
+from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+
+from pydantic import BeforeValidator, Field
+
+from bayesfish.common.errors import InputError
+from bayesfish.dynamics.population import Draws, Population
+from bayesfish.families.leslie import data, series
+from bayesfish.families.leslie.crowded import Crowded
+from bayesfish.families.leslie.forms import Form, Trend
+from bayesfish.families.leslie.matrix import Matrix
+from bayesfish.families.leslie.vital_rates import VitalRates
+from bayesfish.families.life_curves import OLDEST, named
+from bayesfish.families.model import Model
+from bayesfish.families.parameters import Parameter
+from bayesfish.tables.roles import Role
+from bayesfish.tables.sheets import Reading, Sheet
+from bayesfish.tables.table import Table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bayesfish.families.analysis import Analysis
+    from bayesfish.families.charts import Chart
+    from bayesfish.families.graph import Graph
+
+
+def _names(given: Any) -> Any:
+    listed = given.split(",") if isinstance(given, str) else given if isinstance(given, Sequence) else [given]
+    return tuple(str(name).strip() for name in listed)
+
+
+type Positive = Annotated[float, Field(gt=0)]
+
+
+class Leslie(Model):
+    """A population by age or stage: a matrix in a file, vital rates, or growth that crowding slows.
+
+    Rates are per year. Lengths, weights and abundance are in the user's units.
+    """
+
+    family: ClassVar[str] = "leslie"
+
+    density_dependent_growth: bool | None = Field(
+        None, description="whether crowding slows growth; on if there are lengths by year, or a Dmax"
+    )
+    last_age: Annotated[int, Field(ge=2, le=OLDEST)] | None = Field(
+        None, description="the oldest age; that of the data, or of a list of rates"
+    )
+    female_share: Annotated[float, Field(gt=0, le=1)] | None = Field(
+        None, description="share of eggs that count: 0.5 of those from a curve, all of `fecundity`"
+    )
+    egg_stage: bool = Field(False, description="vital rates: give eggs a class of their own, lasting a year")
+    growth: Literal["von-bertalanffy", "gompertz", "logistic"] = Field(
+        "von-bertalanffy", description="vital rates: the curve that Linf, K and t0 belong to"
+    )
+    maturity_age: Annotated[int, Field(ge=1)] = Field(
+        1, description="crowding: age at which eggs are first formed, to be released a year later"
+    )
+    gonad_age: Annotated[int, Field(ge=0)] | None = Field(
+        None, description="crowding: age from which gonads slow growth; maturity_age"
+    )
+    removals: Literal["conditional", "additive"] = Field(
+        "conditional", description="crowding: survival is S (1 - share removed), or additively S - share"
+    )
+    newborn: Annotated[tuple[str, ...], BeforeValidator(_names)] = Field(
+        (), description="matrix: the classes that offspring enter; the first"
+    )
+    first_entry: Literal["reproduction", "survival"] | None = Field(
+        None, description="matrix: what the top left entry is; reproduction in a matrix by age"
+    )
+    fecundity_cv: Positive | None = Field(
+        None, description="matrix: makes each fecundity uncertain by this CV"
+    )
+    sample_size: Annotated[float, Field(ge=1)] | None = Field(
+        None, description="matrix: makes survival uncertain, as if this many were followed in each class"
+    )
+    length_unit: str = Field("", description="unit of length, for labels")
+    weight_unit: str = Field("", description="unit of weight, for labels")
+
+    def form(self, table: Table) -> Form:
+        """Which kind of model the table, the options and the priors call for."""
+        given = named(self.priors)
+        rates = given & {"survival", "Z", "S0", "fecundity", "fecundity_a"}
+        if "stage" in table:
+            return Matrix(self, table)
+        if self.density_dependent_growth or "length" in table or given & {"Dmax", "beta"}:
+            return Crowded(self, table)
+        if rates or "age" in table:
+            return VitalRates(self, table)
+        if len(table) or "lambda" in given:
+            return Trend(self, table)
+        raise InputError(
+            "a Leslie model needs a file with a matrix, a life table or a series of abundance; or vital "
+            "rates, as in --prior survival=0.68 --prior 'fecundity=[0, 3900, 5900]'"
+        )
+
+    def roles(self) -> Sequence[Role]:
+        return data.ROLES
+
+    def assemble(self, sheets: Sequence[Sheet], reading: Reading) -> Table:
+        return data.read(sheets, reading)
+
+    def tidy(self, table: Table) -> Table:
+        if "time" in table:
+            table = data.checked_series(table)
+        elif "age" in table:
+            table = data.checked_life_table(table)
+        form = self.form(table)
+        for name, field in type(self).model_fields.items():
+            always = name in ("priors", "length_unit", "weight_unit") or name in form.options
+            if not always and getattr(self, name) not in (field.default, False):
+                raise InputError(f"the option {name} does not apply to {form.description}; leave it out")
+        return form.checked()
+
+    def parameters(self, table: Table) -> Sequence[Parameter]:
+        return self.form(table).parameters()
+
+    def generate(self, graph: "Graph", table: Table) -> None:
+        form = self.form(table)
+        if isinstance(form, Crowded) and "time" in table:
+            series.crowded_growth(graph, form.equations_for(graph.parameters))
+        elif "time" in table:
+            series.trend(graph)
+
+    def derive(self, table: Table, draws: "xr.Dataset") -> Mapping[str, "xr.DataArray"]:
+        return _module("results").derived(self.form(table), draws)
+
+    def population(self, table: Table, draws: Draws, start: Mapping[str, Any]) -> Population:
+        return self.form(table).population(draws, start)
+
+    def analyses(self) -> Mapping[str, Callable[..., "Analysis"]]:
+        found = _module("analyses")
+        names = ("elasticities", "sensitivities", "structure", "loops", "equilibrium")
+        return {name: getattr(found, name) for name in names}
+
+    def equations(self, table: Table) -> Sequence[str]:
+        return [*self.form(table).equations(), *series.equations(table)]
+
+    def findings(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
+        return _module("results").findings(self.form(table), draws)
+
+    def cautions(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
+        return _module("results").cautions(self.form(table), draws)
+
+    def charts(self, table: Table, draws: "xr.Dataset", replicates: "xr.Dataset") -> Sequence["Chart"]:
+        return _module("figures").charts(self.form(table), draws)
+
+    def labels(self, table: Table) -> Mapping[str, str]:
+        length, weight = (f" ({unit})" if unit else "" for unit in self.form(table).units)
+        return {
+            "length": f"Length at the oldest age{length}",
+            "biomass": f"Biomass{weight}",
+            "abundance": "Number of fish",
+            "increment": f"Yearly increment in length{length}",
+            "length_ratio": "Length at the oldest age, over that at the start",
+            "biomass_ratio": "Biomass over that at the start",
+        }
+
+    def series_dims(self) -> Sequence[str]:
+        return ("time", "length_age")
+
+    def tracked(self) -> Sequence[str]:
+        return ("density",)
+
+    def processes(self) -> Sequence[str]:
+        acts = self.density_dependent_growth or "beta" in self.priors
+        return ("density-dependent growth",) if acts and not self.fixes("beta", 0) else ()
+
+
+def _module(name: str) -> ModuleType:
+    return import_module(f"bayesfish.families.leslie.{name}")  # needs xarray, which `read` does without

@@ -1,0 +1,175 @@
+"""The Leslie models run forward under removals."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesfish.common.errors import InputError, unknown
+from bayesfish.common.options import grid
+from bayesfish.common.wording import chance
+from bayesfish.dynamics.leslie import joined
+from bayesfish.dynamics.population import Draws, Population
+from bayesfish.families.leslie.data import density_role
+
+if TYPE_CHECKING:
+    from bayesfish.families.leslie.crowded import Crowded
+    from bayesfish.families.leslie.forms import Form
+
+_PROJECTED = ("Dmax", "beta", "G", "L0", "S0", "survival", "Z", "a", "b", "fecundity_a", "fecundity_b")
+
+
+class MatrixPopulation(Population):
+    """Numbers by class under a fixed matrix, from its stable structure. Removals precede each step."""
+
+    def __init__(self, form: "Form", draws: Draws, start: Mapping[str, Any]) -> None:
+        self.cycle, self.draws, self.start = form.life_cycle(draws), draws, form.first_forecast_year
+        self.classes, self.spared = self.cycle.classes, self.cycle.classes[: form.has_eggs]
+        self.total = density_role(form.table) or "abundance"
+        self._lengths = form.lengths(draws)
+        if len(self.classes) > 1:
+            self.structure = "ages" if form.by_age else "stages"
+        given = _starting_values(start, {self.total: self.classes}).get(self.total)
+        if given is not None and len(given) > 1:
+            self.numbers = given * np.ones_like(self.cycle.rates[:1, :1])
+            return
+        shares = (
+            draws["stable_structure"]
+            if "stable_structure" in draws
+            else np.ones_like(self.cycle.rates[:, :1])
+        )
+        counted = shares[len(self.spared) :].sum(axis=0)
+        if not (counted > 0).all():
+            raise InputError(
+                "this matrix has no stable structure to start from; give the number in each class, as in "
+                f"start = {{ {self.total} = [...] }}"
+            )
+        self.numbers = shares / counted * (draws.get("density_end", 1.0) if given is None else given)
+
+    def stock(self) -> np.ndarray:
+        return self.numbers
+
+    def lengths(self) -> np.ndarray | None:
+        return self._lengths
+
+    def remove(self, share: np.ndarray) -> None:
+        self.numbers = self.numbers * (1 - share)
+
+    def advance(self, year: int, since: float, until: float, rng: np.random.Generator) -> None:
+        self.numbers = self.cycle.step(self.numbers) * _noise(self.draws, "sigma_process", rng)
+
+    def quantities(self) -> dict[str, np.ndarray]:
+        each = {f"{self.total}[{name}]": row for name, row in zip(self.classes, self.numbers, strict=True)}
+        return {self.total: self.numbers[len(self.spared) :].sum(axis=0)} | (each if self.structure else {})
+
+
+class CrowdedPopulation(Population):
+    """Numbers and lengths by age. A year's growth and eggs follow from the stock before its removals."""
+
+    structure = "ages"
+    spared = ("0",)
+    shown = ("length", "biomass")
+
+    def __init__(self, form: "Crowded", draws: Draws, start: Mapping[str, Any]) -> None:
+        self.model = model = form.equations_for({name: draws[name] for name in _PROJECTED if name in draws})
+        self.draws, self.start, self.additive = (
+            draws,
+            form.first_forecast_year,
+            form.model.removals == "additive",
+        )
+        self.classes = [str(age) for age in range(model.last_age + 1)]
+        given = _starting_values(start, {"abundance": self.classes, "biomass": (), "increment": ()})
+        numbers, lengths = draws["number_end"], draws["length_end"]
+        self.last_lengths = draws["length"][-1] if form.fitted else lengths
+        if "increment" in given:
+            self.last_lengths = lengths = model.steady_lengths(given["increment"][0] + 0 * lengths[0])
+        if "abundance" in given and "biomass" in given:
+            raise InputError("start: abundance and biomass both say how large the stock is; keep only one")
+        if (size := given.get("abundance", given.get("biomass"))) is not None and len(size) > 1:
+            numbers = size * np.ones_like(lengths)
+        elif size is not None:
+            shares = model.steady_numbers(np.ones(1), lengths)
+            each = shares * model.weights(lengths) if "biomass" in given else shares
+            numbers = shares * size / each[1:].sum(axis=0)
+        if unbounded := float(np.isnan(numbers[1]).mean()):
+            raise InputError(
+                f"crowding sets no limit to the stock in {chance(unbounded)} of draws, so there is no "
+                "equilibrium "
+                "to start from; give its size, as in start = { biomass = 200 }"
+            )
+        self._survival, self._share = model.survival(), np.zeros((len(numbers), 1, 1))
+        self._count(numbers, lengths)
+        self._first_length, self._first_biomass = lengths[-1], self._biomass
+
+    def _count(self, numbers: np.ndarray, lengths: np.ndarray) -> None:
+        self.numbers, self._lengths = numbers, lengths
+        self._stock = joined(numbers[:1], numbers[1:] * self.model.weights(lengths[1:]))
+        self._biomass, self._abundance = self._stock[1:].sum(axis=0), numbers[1:].sum(axis=0)
+        self._increment = self.model.increment(self._abundance if self.model.by_number else self._biomass)
+
+    def stock(self) -> np.ndarray:
+        """The number of eggs, then the biomass of each age."""
+        return self._stock
+
+    def lengths(self) -> np.ndarray:
+        return self._lengths
+
+    def remove(self, share: np.ndarray) -> None:
+        self._share = share
+
+    def advance(self, year: int, since: float, until: float, rng: np.random.Generator) -> None:
+        survival, share = (
+            self._survival,
+            np.broadcast_to(self._share, (len(self.classes), *self._share.shape[1:])),
+        )
+        if self.additive:
+            survival = joined(survival[:1] * (1 - share[:1]), np.maximum(survival[1:] - share[1:-1], 0))
+        else:
+            survival = survival * (1 - share[:-1])
+        numbers = self.model.aged(self.numbers, self.last_lengths, survival)
+        if "sigma_process" in self.draws:
+            numbers = numbers * _noise(self.draws, "sigma_process", rng)
+        increment = self._increment * _noise(self.draws, "sigma_growth", rng)
+        self.last_lengths = self._lengths
+        self._count(numbers, self.model.grown(self._lengths, increment))
+
+    def quantities(self) -> dict[str, np.ndarray]:
+        return {
+            "length": self._lengths[-1],
+            "biomass": self._biomass,
+            "abundance": self._abundance,
+            "increment": self._increment,
+            "length_ratio": self._lengths[-1] / self._first_length,
+            "biomass_ratio": self._biomass / np.maximum(self._first_biomass, 1e-300),
+        }
+
+
+def _noise(draws: Draws, sigma: str, rng: np.random.Generator) -> np.ndarray | float:
+    if sigma not in draws or not draws[sigma].any():
+        return 1.0
+    return np.asarray(np.exp(draws[sigma] * rng.standard_normal((1, draws[sigma].shape[-1]))))
+
+
+def _starting_values(start: Mapping[str, Any], allowed: Mapping[str, Sequence[str]]) -> dict[str, np.ndarray]:
+    """Each as (values, 1, 1): one number, or one for each of the classes that `allowed` lists for it."""
+    found = {}
+    for name, value in start.items():
+        if name not in allowed:
+            raise InputError(unknown("starting value", name, allowed))
+        classes = allowed[name]
+        if isinstance(value, Mapping):
+            for label in set(map(str, value)) - set(classes):
+                raise InputError(f"start {name}: {unknown('class', label, classes)}")
+            value = [{str(key): each for key, each in value.items()}.get(label, 0) for label in classes]
+        each = f", or one for each of the {len(classes)} classes" if len(classes) > 1 else ""
+        problem = InputError(
+            f"the starting {name} must be a number of at least 0{each}, not {str(value)[:60]}"
+        )
+        try:
+            values = np.array(grid(value))
+        except InputError:
+            raise problem from None
+        if values.min() < 0 or len(values) not in (1, len(classes)):
+            raise problem
+        found[name] = values[:, None, None]
+    return found

@@ -1,0 +1,119 @@
+"""A Leslie matrix from survival and fecundity by age."""
+
+import numpy as np
+
+from bayesfish.common.errors import InputError
+from bayesfish.common.wording import figure
+from bayesfish.dynamics.leslie import LifeCycle, by_age, first_year_survival, joined
+from bayesfish.dynamics.life_history import allometry
+from bayesfish.dynamics.population import Draws
+from bayesfish.families import life_curves as curves
+from bayesfish.families.leslie.forms import Form
+from bayesfish.families.parameters import Parameter
+
+EGG_SURVIVAL = "survival from egg to age 1"
+
+
+class VitalRates(Form):
+    """Ages 1 and over are counted just before they spawn; with `egg_stage`, eggs are a class too."""
+
+    description = "a matrix built from vital rates"
+    options = ("last_age", "female_share", "egg_stage", "growth")
+
+    @property
+    def has_eggs(self) -> bool:
+        return self.model.egg_stage
+
+    @property
+    def _from_curves(self) -> bool:
+        return curves.any_named(self.model.priors, curves.FECUNDITY)
+
+    @property
+    def _tabled_egg_survival(self) -> float | None:
+        table = self.table
+        given = "survival" in table and table["age"][0] == 0 and not np.isnan(table["survival"][0])
+        return float(table["survival"][0]) if given else None
+
+    @property
+    def _solves(self) -> bool:
+        """Whether first-year survival is solved from lambda."""
+        return "S0" not in self.model.priors and self._tabled_egg_survival is None
+
+    def parameters(self) -> list[Parameter]:
+        priors, last = self.model.priors, self.oldest()
+        found = [self.survival_parameter(last)]
+        ways = ["fecundity" in priors, "fecundity" in self.table, self._from_curves]
+        if sum(ways) > 1:
+            raise InputError("fecundity is given in two ways; keep one of its list, its column and its curve")
+        if self._from_curves:
+            found += [*curves.GROWTH, *curves.maturity_parameters(priors), *curves.FECUNDITY]
+        else:
+            meaning = "daughters of a female at each age from 1 (or fecundity_a and fecundity_b)"
+            tabled, ages = self.column("fecundity") or None, range(1, last + 1)
+            found.append(
+                Parameter(
+                    "fecundity", tabled, meaning, may_be_lower=True, dim="breeding_age", labels=list(ages)
+                )
+            )
+        if self._solves:
+            return found + self.growth_parameters()
+        if "lambda" in priors or "time" in self.table:
+            raise InputError(
+                "S0 would settle lambda, which is given or fitted to the series; leave S0 out and it is "
+                "solved"
+            )
+        return [*found, Parameter("S0", self._tabled_egg_survival, EGG_SURVIVAL, upper=1), *self.noise()]
+
+    def _ages(self, p: Draws) -> np.ndarray:
+        return np.arange(1.0, self.oldest() + 1).reshape(-1, *[1] * p["Linf"].ndim)
+
+    def lengths(self, p: Draws) -> np.ndarray | None:
+        if not self._from_curves:
+            return None
+        lengths = curves.length_at(self.model.growth, self._ages(p), p)
+        return joined(0 * lengths[:1], lengths) if self.has_eggs else lengths
+
+    def _daughters(self, p: Draws) -> np.ndarray:
+        if not self._from_curves:
+            return (self.model.female_share or 1) * p["fecundity"]
+        lengths = curves.length_at(self.model.growth, self._ages(p), p)
+        eggs = allometry(lengths, p["fecundity_a"], p["fecundity_b"])
+        return np.asarray(
+            (self.model.female_share or 0.5) * curves.share_mature(self._ages(p), lengths, p) * eggs
+        )
+
+    def solved(self, p: Draws) -> dict[str, np.ndarray]:
+        if not self._solves:
+            return {}
+        survival = self.survival(p, self.oldest())
+        S0 = first_year_survival(survival, self._daughters(p), p["lambda"], delay=int(self.has_eggs))
+        if np.isnan(S0).any():
+            raise InputError(
+                "no fish live to breed, so no first-year survival can sustain them; correct the rates"
+            )
+        if np.median(S0) > 1 + 1e-9:
+            raise InputError(
+                f"this lambda needs a first-year survival of {figure(float(np.median(S0)))}, which is above "
+                "1. If fecundity already counts only the young that reach age 1, set S0 to 1"
+            )
+        return {"S0": S0}
+
+    def life_cycle(self, p: Draws) -> LifeCycle:
+        last, daughters = self.oldest(), self._daughters(p)
+        survival = self.survival(p, last)
+        if self.has_eggs:
+            return by_age(
+                range(last + 1), joined(p["S0"][None], survival), joined(0 * daughters[:1], daughters)
+            )
+        return by_age(range(1, last + 1), survival, p["S0"] * daughters)
+
+    def equations(self) -> list[str]:
+        share = self.model.female_share or (0.5 if self._from_curves else 1)
+        eggs = "(share mature) fecundity_a length^fecundity_b" if self._from_curves else "fecundity"
+        first = ["N(0, t+1) = sum of m(a) N(a, t), and N(1, t+1) = S0 N(0, t)"]
+        return [
+            f"m(a) = {share:g} {eggs}",
+            *(first if self.has_eggs else ["N(1, t+1) = S0 times the sum of m(a) N(a, t)"]),
+            f"N(a+1, t+1) = survival N(a, t), up to age {self.oldest()}",
+            *["S0 is solved so that the population grows by lambda"] * self._solves,
+        ]

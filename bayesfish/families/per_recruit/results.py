@@ -1,0 +1,106 @@
+"""The stock under today's limit and fishing rate, in numbers and in words."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from bayesfish.common.wording import chance, estimate
+from bayesfish.dynamics.per_recruit import HIGHEST_F, balance_limit, conditional
+from bayesfish.families.per_recruit.stock import Stock
+from bayesfish.tables.table import Table
+
+if TYPE_CHECKING:
+    from bayesfish.families.per_recruit.model import PerRecruit
+
+USUAL_SPR = 0.4
+
+_ABSENT = {
+    "Fmax": f"yield has no peak at any F up to {HIGHEST_F:g}",
+    "F0.1": f"no fish is legal, or the slope of yield is still over a tenth of its first at F = {HIGHEST_F:g}",
+}
+
+
+def today(model: "PerRecruit", table: Table, draws: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Every way of writing the mortality, what the stock gives, and its reference points."""
+    stock = Stock(model, table, draws)
+    fishery, total = stock.fishery(), stock.fished_M + stock.F
+    found = {name: values[0] for name, values in stock.outcomes(fishery).items()}
+    rates = {name: values[0] for name, values in fishery.reference_rates(USUAL_SPR).items()}
+    found |= {"F0.1": rates["F0.1"], "Fmax": rates["Fmax"]} | (
+        {"F40": rates["F_spr"]} if stock.spawning else {}
+    )
+    found["balance_limit"] = balance_limit(stock.cohort, stock.limit, stock.F)
+    found |= {"F": stock.F, "m": conditional(stock.F), "Z": total, "A": conditional(total)}
+    found |= {"M": stock.fished_M, "n": conditional(stock.fished_M)}
+    return {name: xr.DataArray(values, dims="draw") for name, values in found.items() if name not in stock.p}
+
+
+def rate_in_words(name: str, draws: ArrayLike) -> str:
+    """A reference rate with its interval, and why it is absent where it is."""
+    absent = float(np.isnan(draws).mean())
+    if absent == 1:
+        return f"There is no {name}: {_ABSENT[name]}."
+    if absent:
+        return (
+            f"In {chance(absent)} of draws there is no {name}, as {_ABSENT[name]}; in the others it is "
+            f"{estimate(draws)}."
+        )
+    return f"{name} is {estimate(draws)}."
+
+
+def findings(model: "PerRecruit", table: Table, draws: xr.Dataset) -> list[str]:
+    stock = Stock(model, table, draws)
+    limit = f"a minimum of {stock.in_length(model.min_length)}" if model.min_length else "no minimum length"
+    said = [
+        f"With {limit} and F of {estimate(stock.F)}, yield is {estimate(draws['yield'], stock.weight_unit)} "
+        f"{stock.basis}, followed from age {stock.ages[0]} to {stock.ages[-1]}."
+    ]
+    if stock.spawning:
+        said.append(f"The spawning potential ratio, against an unfished stock, is {estimate(draws['spr'])}.")
+    else:
+        said.append("No maturity or fecundity was given, so eggs and spawning potential are not worked out.")
+    said.append(" ".join(rate_in_words(name, draws[name]) for name in _ABSENT))
+    if (found := float(draws["balance_limit"].notnull().mean())) == 0:
+        said.append("Production exceeds yield at every limit, so there is none at which they are equal.")
+    else:
+        some = "" if found == 1 else f", in the {chance(found)} of draws that have such a limit"
+        said.append(
+            "Production equals yield at a limit of "
+            f"{estimate(draws['balance_limit'], stock.length_unit)}{some}."
+        )
+    return said
+
+
+def cautions(model: "PerRecruit", table: Table, draws: xr.Dataset) -> list[str]:
+    stock = Stock(model, table, draws)
+    said = stock.check_reached([model.min_length], "min_length")
+    if ("Z" in stock.p or "A" in stock.p) and (none := float((stock.F == 0).mean())) >= 0.01:
+        said.append(f"In {chance(none)} of draws natural mortality is all of the total, so F is taken as 0.")
+    if np.any(stock.limit.release_mortality) and "catchable_length" not in stock.p:
+        said.append(
+            f"Fish of every length from age {stock.ages[0]} are taken to be caught and released. If the gear "
+            "misses small fish, this overstates release mortality: give catchable_length."
+        )
+    absent = [name for name in _ABSENT if draws[name].isnull().mean() >= 0.01]
+    return said + [rate_in_words(name, draws[name]) for name in absent]
+
+
+def equations(model: "PerRecruit", table: Table) -> list[str]:
+    names = {each.name for each in model.parameters(table)}
+    lines = [f"length = {model.growth}(age; Linf, K, t0)"] * ("Linf" in names)
+    lines += ["weight = a length^b"] * ("a" in names)
+    lines += [
+        "In a step of h years: G = ln(weight after / weight before) / h, and k = (G - M - f) h",
+        "f is F for fish that may be kept, and F release_mortality for those that are released",
+        "B(next step) = B exp(k); average stock weight = "
+        + ("B (exp(k) - 1) / k" if model.average == "exact" else "(B + B(next step)) / 2"),
+        "yield = sum of F h times the average legal weight; production = sum of G h times the average weight",
+    ]
+    if spawning := model.spawning(table):
+        each = "eggs per female" if spawning == "eggs" else "weight"
+        lines.append(
+            f"{spawning} = sum over whole ages of number, female_share, share mature and {each} multiplied"
+        )
+    return lines

@@ -1,0 +1,172 @@
+"""A model's draws as a cohort, its mortality and today's limit."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from bayesfish.common import limits
+from bayesfish.common.errors import InputError
+from bayesfish.common.wording import chance, figure, listing
+from bayesfish.dynamics.life_history import allometry
+from bayesfish.dynamics.per_recruit import Cohort, Fishery, Limit, instantaneous
+from bayesfish.families.life_curves import OLDEST, length_at, share_mature
+from bayesfish.tables.table import Table
+
+if TYPE_CHECKING:
+    from bayesfish.families.per_recruit.model import PerRecruit
+
+_STEPS_IN_A_LIFE = 180
+
+
+class Stock:
+    """The life history in each draw. `M` is (ages, draws), and `F`, today's fishing rate, is (draws)."""
+
+    def __init__(self, model: "PerRecruit", table: Table, draws: xr.Dataset) -> None:
+        self.model, self.table, self.spawning = model, table, model.spawning(table)
+        self.p = p = {each.name: draws[each.name].to_numpy() for each in model.parameters(table)}
+        self.length_unit = model.length_unit or table.unit("length")
+        self.weight_unit = model.weight_unit or table.unit("weight")
+        natural = (p["M"] if "M" in p else instantaneous(p["n"])) * p.get("M_scale", 1.0)
+        first, last = model.age_range(table)
+        if last is None:
+            last = first + int(np.ceil(np.log(1000) / max(np.median(natural), 1e-9)))
+            limits.within(last, OLDEST, "years of life at this natural mortality", "set last_age")
+        self.ages = np.arange(first, last + 1)
+        self.M = np.broadcast_to(natural, (last - first, natural.shape[-1]))
+        self.cohort = self._cohort()
+        self.limit = Limit(
+            model.min_length,
+            model.max_length,
+            (model.protected[0], model.protected[1]) if model.protected else None,
+            p.get("catchable_length", 0.0),
+            p.get("release_mortality", 0.0),
+        )
+        self.check_reached([model.min_length], "min_length")
+        self.check_reached([np.min(self.limit.catchable_length)], "catchable_length")
+        self.fished_M = self._fished_natural_mortality()
+        self.F = self._fishing_mortality()
+
+    def _cohort(self) -> Cohort:
+        model, table, p, years = self.model, self.table, self.p, len(self.ages) - 1
+        yearly = "length" in table or model.average == "arithmetic"
+        steps = model.steps or (1 if yearly else int(np.clip(_STEPS_IN_A_LIFE // years, 1, 12)))
+        ages, each_draw = self.ages[0] + np.arange(years * steps + 1) / steps, np.ones(self.M.shape[1])
+        limits.within(
+            8 * ages.size * each_draw.size, limits.CELLS, "numbers by age", "take fewer draws or steps"
+        )
+        if "length" in table:
+            length = np.interp(ages, self.ages, table["length"])[:, None] * each_draw
+        else:
+            length = length_at(model.growth, ages[:, None], p)
+        if "weight" in table:
+            weight = np.exp(np.interp(ages, self.ages, np.log(table["weight"])))[:, None] * each_draw
+        else:
+            weight = allometry(length, p["a"], p["b"])
+        spawning = np.zeros_like(length)
+        if self.spawning:
+            output = self.eggs(length[::steps]) if self.spawning == "eggs" else weight[::steps]
+            spawning[::steps] = model.female_share * self.mature(length[::steps]) * output
+        recruits = (
+            model.recruit_weight / weight[0] if model.recruit_weight else (model.recruits or 1) * each_draw
+        )
+        natural = np.repeat(self.M, steps, axis=0)
+        return Cohort(ages, length, weight, spawning, natural, recruits, model.average == "arithmetic")
+
+    def mature(self, length: np.ndarray) -> np.ndarray:
+        """The share of females that are mature at each whole age, whose `length` is given."""
+        if "mature" in self.table:
+            return self.table["mature"][:, None]
+        if "L50" in self.p or "A50" in self.p:
+            return share_mature(self.ages[:, None], length, self.p)
+        return np.ones((len(self.ages), 1))
+
+    def eggs(self, length: np.ndarray) -> np.ndarray:
+        """The eggs of a mature female at each whole age, whose `length` is given."""
+        if "eggs" in self.table:
+            return self.table["eggs"][:, None]
+        return np.asarray(allometry(length, self.p["fecundity_a"], self.p["fecundity_b"]))
+
+    def _fished_natural_mortality(self) -> np.ndarray:
+        """M, averaged over the ages that are above today's limit: those that a catch curve sees."""
+        entry = self.cohort.position(np.maximum(self.limit.min_length, self.limit.catchable_length))
+        legal = np.clip(np.arange(1, len(self.cohort.M) + 1)[:, None] - entry, 1e-12, 1)
+        return np.asarray((legal * self.cohort.M).sum(axis=0) / legal.sum(axis=0))
+
+    def _fishing_mortality(self) -> np.ndarray:
+        p = self.p
+        if "F" in p or "m" in p:
+            return p["F"] if "F" in p else instantaneous(p["m"])
+        total = p["Z"] if "Z" in p else instantaneous(p["A"])
+        if np.mean(total < self.fished_M - 1e-12) > 0.5:
+            raise InputError(
+                f"total mortality (Z about {figure(float(np.median(total)))}) is below natural mortality (M "
+                f"about {figure(float(np.median(self.fished_M)))}), which leaves none for fishing; correct "
+                "one of them, or give F itself"
+            )
+        return np.asarray(np.maximum(total - self.fished_M, 0))
+
+    def check_reached(self, lengths: ArrayLike, name: str) -> list[str]:
+        """Refuse limits that no fish reaches in any draw, and explain those that none reaches in some."""
+        lengths, largest = np.asarray(lengths, dtype=float), self.cohort.length[-1]
+        beyond = (lengths[:, None] >= largest).mean(axis=1)
+        if (beyond == 1).any():
+            raise InputError(
+                f"{name}: {listing(lengths[beyond == 1])} is at or above the largest fish, which is "
+                f"{self.in_length(float(np.median(largest)))} at age {self.ages[-1]}, so nothing could be "
+                "kept. Lower it, or check that it is in the unit of the lengths"
+            )
+        if not (doubtful := np.flatnonzero(beyond >= 0.01)).size:
+            return []
+        first = doubtful[lengths[doubtful].argmin()]
+        return [
+            f"In {chance(float(beyond[first]))} of draws even the largest fish is below the limit of "
+            f"{self.in_length(lengths[first])}. Those draws are kept, with no yield."
+        ]
+
+    def fishery(self, **changes: Any) -> Fishery:
+        """The cohort under today's limit with any `changes`."""
+        return Fishery(self.cohort, replace(self.limit, **changes))
+
+    def outcomes(self, fishery: Fishery) -> dict[str, np.ndarray]:
+        """What the fishery gives at today's fishing rate, each (cases, draws)."""
+        totals = fishery.totals(self.F)
+        found = {
+            "yield": self.F * totals["legal_weight"],
+            "catch": self.F * totals["legal_number"],
+            "stock_weight": totals["stock_weight"],
+            "legal_weight": totals["legal_weight"],
+            "production": totals["production"],
+            "natural_losses": totals["natural_losses"],
+            "survivors": totals["survivors"],
+            "mean_age": ratio(totals["legal_years"], totals["legal_number"]),
+        }
+        if "release_mortality" in self.p:
+            found["release_losses"] = self.F * self.p["release_mortality"] * totals["released_weight"]
+        if self.spawning:
+            found |= {self.spawning: totals["spawning"], "spr": self.spr(totals["spawning"])}
+        if "spawning_age" in self.p:
+            found["abrosov"] = found["mean_age"] - self.p["spawning_age"]
+        return found
+
+    def spr(self, spawning: np.ndarray) -> np.ndarray:
+        """`spawning` as a share of that of the unfished cohort."""
+        return ratio(spawning, (self.cohort.number * self.cohort.spawning).sum(axis=0))
+
+    def in_length(self, value: float) -> str:
+        return f"{figure(value, 4)} {self.length_unit}".strip()
+
+    @property
+    def basis(self) -> str:
+        """What results are given for: `per recruit`, `per 1,000 lb of recruits`."""
+        if self.model.recruit_weight:
+            return f"per {figure(self.model.recruit_weight, 6)} {self.weight_unit or 'by weight'} of recruits"
+        count = self.model.recruits or 1
+        return "per recruit" if count == 1 else f"per {figure(count, 6)} recruits"
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """`top / bottom`, and NaN where there is nothing to divide by."""
+    return np.asarray(top / np.where(bottom > 0, bottom, np.nan))
