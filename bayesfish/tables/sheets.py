@@ -1,130 +1,206 @@
-"""The user's tables as they were written, before any column has a role."""
+"""Paths and DataFrames in, sheets out; and sheets split into groups."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
-from pydantic import Field
 
-from bayesfish.common.errors import InputError
-from bayesfish.common.options import Options
-from bayesfish.tables.roles import Role
+from bayesfish.common import limits
+from bayesfish.common.errors import InputError, Problems, unknown
+from bayesfish.common.wording import listing
+from bayesfish.tables.cells import as_text, is_value
+from bayesfish.tables.delimited import split_text
+from bayesfish.tables.grids import Grid, check_size
+from bayesfish.tables.headings import tidy, unique
+from bayesfish.tables.layout import find_table
+from bayesfish.tables.naming import named_in
+from bayesfish.tables.numbers import decimal_mark
+from bayesfish.tables.reading import Reading
+from bayesfish.tables.sheet import Habits, Sheet
+from bayesfish.tables.times import date_order
+from bayesfish.tables.workbooks import is_workbook, split_workbook
+
+__all__ = ["Data", "Reading", "Sheet", "load_sheets", "split_sheets"]
 
 type Source = str | os.PathLike[str] | pd.DataFrame
 type Data = Source | Sequence[Source]
 
-
-class Reading(Options):
-    """What the user says about how to read their tables."""
-
-    columns: dict[str, str | list[str]] = Field(default_factory=dict)
-    missing: Any = ()
-    sheet: str | int | None = None
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
-    dates: Literal["day-first", "month-first"] | None = None
-    units: dict[str, str] = Field(default_factory=dict)
-    simulated: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class Sheet:
-    """Raw `cells` under unique text headings, indexed by the user's own row numbers.
-
-    A column with no heading is called `column N`, and is listed in `unnamed`. If the first row held only
-    numbers that do not count up by one, it is data, and every column is unnamed.
-    """
-
-    name: str
-    cells: pd.DataFrame
-    notes: tuple[str, ...] = ()
-    unnamed: tuple[str, ...] = ()
-
-    def __len__(self) -> int:
-        return len(self.cells)
-
-    @property
-    def headings(self) -> list[str]:
-        return list(self.cells.columns)
-
-    def find(self, role: Role, reading: Reading) -> list[str]:
-        """The headings that the user named for `role`, or else those that fit it."""
-        if role.name in reading.columns:
-            given = reading.columns[role.name]
-            names = given.split(",") if isinstance(given, str) else given
-            return [h for h in self.headings if h in names]
-        keys = () if role.only_when_named else [h.lower() for h in (role.name, *role.headings)]
-        return [h for h in self.headings if h.lower().split("[")[0] in keys]
-
-    def place(self, heading: str, row: int) -> str:
-        """Where the cell in position `row` under `heading` is, in the user's terms."""
-        return f"{self.name}, row {self.cells.index[row]}, column {heading!r}"
-
-    def numbers(self, heading: str, reading: Reading, role: str = "", kind: str = "number") -> np.ndarray:
-        """A column as floats, NaN for missing. `kind` is number, amount or count; `role` picks missing codes."""
-        return pd.to_numeric(self.cells[heading]).to_numpy(dtype=float)
-
-    def times(self, heading: str, reading: Reading, role: str = "time") -> np.ndarray:
-        """A column as decimal years, NaN for missing."""
-        return self.numbers(heading, reading)
-
-    def labels(self, heading: str, reading: Reading, role: str = "") -> np.ndarray:
-        """A column as text (leading zeros kept), None for missing."""
-        return np.array([None if pd.isna(c) else str(c).strip() for c in self.cells[heading]], dtype=object)
-
-    def take(self, rows: ArrayLike) -> "Sheet":
-        """The rows given by position or by a mask."""
-        return replace(self, cells=self.cells.iloc[np.asarray(rows)])
-
-    def noting(self, *notes: str) -> "Sheet":
-        """This sheet with further notes, which pass to the table made from it."""
-        return replace(self, notes=self.notes + notes)
-
-    def with_columns(self, columns: dict[str, Any]) -> "Sheet":
-        """This sheet with `columns` added or replaced."""
-        return replace(self, cells=self.cells.assign(**columns))
-
-    def melt(self, keep: Sequence[str], across: dict[str, Any], key: str, value: str) -> "Sheet":
-        """A wide sheet made long, ready for `assemble`; errors still name the user's own cell.
-
-        The cells under the headings in `across` go into the column `value`, and what each heading stands
-        for (`{"age 1": 1}`) into the column `key`. The columns in `keep` are repeated beside them.
-        """
-        parts = [self.cells[list(keep)].assign(**{key: v, value: self.cells[h]}) for h, v in across.items()]
-        return replace(self, cells=pd.concat(parts), unnamed=())
+SIMULATED = "These data are simulated."
+_NO_HEADING = re.compile(r"Unnamed: \d+|\.\.\.\d+")  # what pandas and R call a column that had none
 
 
 def load_sheets(data: Data | None, reading: Reading) -> list[Sheet]:
-    """A sheet for each path or DataFrame in `data`."""
-    sources = [] if data is None else [data] if isinstance(data, str | os.PathLike | pd.DataFrame) else data
-    sheets = []
-    for source in sources:
-        if isinstance(source, pd.DataFrame):
-            name, cells = "the table", source.rename(columns=str).reset_index(drop=True)
-        elif not Path(source).is_file():
-            raise InputError(f"there is no file {source}")
-        else:
-            name, cells = Path(source).name, pd.read_csv(source, dtype=str)
-        renamed = {h: f"column {i + 1}" for i, h in enumerate(cells) if h.startswith("Unnamed: ")}
-        cells = cells.rename(columns=renamed).set_axis(np.arange(len(cells)) + 2)
-        sheets.append(Sheet(name, cells, unnamed=tuple(renamed.values())))
-    return sheets
+    """A sheet for each path or DataFrame in `data`, and for each chosen sheet of a workbook."""
+    sources = [] if data is None else list(data) if isinstance(data, list | tuple) else [data]
+    problems, sheets, workbooks = Problems(), list[Sheet](), False
+    for source, name in zip(sources, _names(sources), strict=True):
+        with problems.at():
+            if isinstance(source, pd.DataFrame | Mapping):
+                sheets.append(_from_frame(source, name, reading))
+            elif is_workbook(raw := _bytes(source)):
+                workbooks = True
+                sheets += [_from_grid(grid) for grid in split_workbook(raw, name, reading)]
+            else:
+                sheets.append(_from_grid(split_text(raw, name, reading.encoding)))
+    problems.refuse_if_any()
+    if sheets and reading.sheet is not None and not workbooks:
+        raise InputError(
+            f"the sheet {reading.sheet!r} was asked for, but no file is a workbook; leave out --sheet"
+        )
+    return [sheet.noting(SIMULATED) for sheet in sheets] if reading.simulated else sheets
 
 
-def split_sheets(sheets: Sequence[Sheet], by: str) -> tuple[dict[str, list[Sheet]], tuple[str, ...]]:
-    """The sheets of each group in the column `by`, and notes on what was set aside."""
-    names = dict.fromkeys(str(n) for s in sheets if by in s.headings for n in s.cells[by].dropna())
+def split_sheets(
+    sheets: Sequence[Sheet], by: str | Sequence[str], reading: Reading | None = None
+) -> tuple[dict[str, list[Sheet]], tuple[str, ...]]:
+    """The sheets of each group in the column or columns `by`, in order, and notes on what was set aside.
+
+    A sheet without those columns is shared by all groups.
+    """
+    headings = list(dict.fromkeys(heading for sheet in sheets for heading in sheet.headings))
+    wanted = list(by) if not isinstance(by, str) else [by] if by in headings else by.split(",")
+    for name in wanted:
+        if not named_in("", headings, [name]):
+            raise InputError(f"--by: {unknown('column', name.strip(), headings)}")
+    notes, parts = list[str](), list[Sheet | tuple[Sheet, dict[str, np.ndarray]]]()
+    for sheet in sheets:
+        found = [heading for name in wanted for heading in named_in(sheet.name, sheet.headings, [name])[:1]]
+        if found and len(set(found)) < len(wanted):
+            raise InputError(f"{sheet.name} has only some of the --by columns; give it {listing(wanted)}")
+        if not found:
+            parts.append(sheet)
+            notes.append(f"{sheet.name} has no column {listing(wanted)}, so every group uses all of it.")
+            continue
+        labels = pd.DataFrame({heading: sheet.labels(heading, reading or Reading()) for heading in found})
+        limits.within(len(labels.drop_duplicates()), limits.GRID, "groups", "group by a coarser column")
+        if blank := int(labels.isna().any(axis=1).sum()):
+            notes.append(
+                f"{sheet.name}: {blank:,} row{'s' * (blank > 1)} set aside, with no {' or '.join(found)}."
+            )
+        positions = labels.dropna().groupby(found, sort=False).groups if len(found) > 1 else None
+        groups = positions or labels.dropna().groupby(found[0], sort=False).groups
+        rows = {", ".join(g) if isinstance(g, tuple) else str(g): np.asarray(r) for g, r in groups.items()}
+        parts.append((replace(sheet, cells=sheet.cells.drop(columns=found)), rows))
+    names = sorted({name for part in parts if isinstance(part, tuple) for name in part[1]}, key=_in_order)
+    if not names:
+        raise InputError(f"--by: {listing(wanted)} is blank in every row; fill it in, or leave out --by")
+    spellings = Counter(name.casefold() for name in names)
+    if alike := [repr(name) for name in names if spellings[name.casefold()] > 1]:
+        notes.append(f"Warning: the groups {listing(alike)} differ only in letter case, and are kept apart.")
+    none = np.empty(0, dtype=int)
     return {
-        name: [
-            replace(s, cells=s.cells[s.cells[by].astype(str) == name].drop(columns=by))
-            if by in s.headings
-            else s
-            for s in sheets
-        ]
+        name: [part if isinstance(part, Sheet) else part[0].take(part[1].get(name, none)) for part in parts]
         for name in names
-    }, ()
+    }, tuple(notes)
+
+
+def _in_order(name: str) -> list[str]:
+    """Site 2 comes before site 10."""
+    return [re.sub(r"\d+", lambda digits: digits[0].zfill(20), name.casefold()), name]
+
+
+def _names(sources: Sequence[object]) -> list[str]:
+    """A short name for each source: the file's own, unless two share it."""
+    paths = {i: Path(source) for i, source in enumerate(sources) if isinstance(source, str | os.PathLike)}
+    counts = Counter(path.name for path in paths.values())
+    for path, count in Counter(os.path.abspath(path) for path in paths.values()).items():
+        if count > 1:
+            raise InputError(f"{Path(path).name} is given {count} times; give each file once")
+    names = {i: path.name if counts[path.name] == 1 else str(path) for i, path in paths.items()}
+    return [names.get(i, f"table {i + 1}" if len(sources) > 1 else "the table") for i in range(len(sources))]
+
+
+def _bytes(source: object) -> bytes:
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"data must be a path, a DataFrame or a list of them, not {type(source).__name__}")
+    path, cure = Path(os.path.expanduser(source)), "keep only the rows and columns that are needed"
+    try:
+        limits.within(size := path.stat().st_size, limits.FILE_BYTES, f"bytes in {path.name}", cure)
+        with path.open("rb") as file:
+            raw = file.read((size or limits.FILE_BYTES) + 1)  # a pipe has no size
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"there is no file {str(source)[:300]}; check its name and folder") from None
+    except IsADirectoryError:
+        raise InputError(f"{source} is a folder; name the file in it that holds the table") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"{str(source)[:300]} cannot be opened ({reason}); check its name and rights"
+        ) from None
+    limits.within(len(raw), limits.FILE_BYTES, f"bytes in {path.name}", cure)
+    return raw
+
+
+def _from_grid(grid: Grid) -> Sheet:
+    cells, headings, notes = find_table(grid)
+    sheet = _headed(grid.name, cells, headings, (*grid.notes, *notes))
+    sample = _sample(sheet.cells)
+    decimal = decimal_mark(sample)
+    if not grid.separator and any(re.fullmatch(r"-?\d+\.\d+", cell) for cell in sample):
+        decimal = "."  # a workbook's true numbers
+    return replace(sheet, habits=Habits(grid.separator, decimal, date_order(sample)))
+
+
+def _from_frame(given: pd.DataFrame | Mapping[str, object], name: str, reading: Reading) -> Sheet:
+    try:
+        frame = given if isinstance(given, pd.DataFrame) else pd.DataFrame(given)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{name} cannot be made a DataFrame: {error}") from None
+    check_size(name, *frame.shape)
+    if frame.empty:
+        raise InputError(f"{name} is empty; it needs headings and at least one row")
+    parts = (label if isinstance(label, tuple) else (label,) for label in frame.columns)
+    headings = [tidy(" ".join(map(as_text, part))[:200]) for part in parts]
+    cells, index = frame.set_axis(range(len(headings)), axis=1), frame.index
+    numbered = (
+        index.dtype.kind in "iu" and index.name is None and not (1800 <= index.min() <= index.max() <= 2200)
+    )
+    if numbered and isinstance(frame.columns, pd.RangeIndex) and frame.columns.start == 0:
+        headings = [""] * len(headings)
+    if not numbered:
+        cells = cells.reset_index(drop=True)
+        for level in reversed(range(index.nlevels)):
+            values = index.get_level_values(level)
+            dated = isinstance(values, pd.DatetimeIndex | pd.PeriodIndex)
+            heading = tidy(as_text(values.name)) or ("date" if dated else "")
+            if not heading or heading not in headings:
+                cells.insert(0, -1 - level, values)
+                headings.insert(0, heading)
+    sheet = _headed(name, cells, headings, ())
+    sample = _sample(sheet.cells.select_dtypes(exclude=["number", "bool", "datetime"]))
+    pointed = any(re.fullmatch(r"-?\d+\.\d+", cell) for cell in sample) and not reading.decimal
+    return replace(sheet, habits=Habits("", "." if pointed else decimal_mark(sample), date_order(sample)))
+
+
+def _headed(name: str, cells: pd.DataFrame, headings: list[str], notes: tuple[str, ...]) -> Sheet:
+    headings = ["" if _NO_HEADING.fullmatch(heading) else heading for heading in headings]
+    names = unique([heading or f"column {i}" for i, heading in enumerate(headings, 1)])
+    cells = cells.set_axis(names, axis=1)
+    # Under headings such as 1987 or age1, a first column of small numbers is more likely to be ages.
+    worded = any(heading and not re.search(r"\d", heading) for heading in headings)
+    if not headings[0] and worded and _are_row_numbers(cells.iloc[:200, 0]):
+        cells, headings, names = cells.iloc[:, 1:], headings[1:], names[1:]
+    return Sheet(
+        name, cells, notes, tuple(n for n, heading in zip(names, headings, strict=True) if not heading)
+    )
+
+
+def _are_row_numbers(column: pd.Series) -> bool:
+    cells = [as_text(cell) for cell in column]
+    if not all(cell.isdecimal() and len(cell) < 10 for cell in cells) or len(set(cells)) < len(cells):
+        return False
+    return not all(1800 <= int(cell) <= 2200 for cell in cells)
+
+
+def _sample(cells: pd.DataFrame) -> set[str]:
+    """The values in rows spread evenly over a sheet."""
+    step = 1 + cells.size // 20_000
+    texts = {as_text(cell).strip() for cell in cells.iloc[::step].to_numpy(dtype=object).ravel()}
+    return set(filter(is_value, texts))

@@ -1,0 +1,114 @@
+"""What every reader of cells shares: their text, the marks for missing, and refusals that name them."""
+
+import datetime
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayesfish.common.errors import InputError
+
+# "none" and "ND" are left out: they can as well mean that nothing was caught.
+MISSING = frozenset(
+    ["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", ".", "-", "--", "\u2013", "\u2014"]
+)
+MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
+_VALUE = re.compile(
+    r"[-+\u2212]?[.,]?\d(?:[\d.,:/'\u2019\u2013\xa0\u202f-]| (?=\d{3}\b|\d\d?:))*"
+    r"(?:e[-+]?\d+|t[\d:.+z-]+| ?[ap]m|z|\+[\d:]+)?"
+    rf"|(?:\d{{1,2}}\w{{0,2}}[ ./-]*)?(?:{MONTHS.replace(' ', '|')})[a-z]{{0,6}}[ .,/-]+\d[\w ,:]{{1,20}}",
+    re.IGNORECASE,
+)
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell looks like a number or a date, in any spelling."""
+    return len(cell) < 50 and _VALUE.fullmatch(cell) is not None
+
+
+def is_text(cell: str) -> bool:
+    return cell.lower() not in MISSING and not is_value(cell)
+
+
+def as_text(cell: Any, decimal: str = ".") -> str:
+    """A typed cell of a workbook or a DataFrame, as text that reads back exactly."""
+    if isinstance(cell, str):
+        return cell.encode(errors="replace").decode()
+    if cell is None or cell is pd.NA or cell is pd.NaT or cell is np.ma.masked:
+        return ""
+    if isinstance(cell, float | np.floating):
+        return "" if np.isnan(cell) else repr(float(cell)).removesuffix(".0").replace(".", decimal)
+    if isinstance(cell, datetime.datetime):
+        return cell.replace(tzinfo=None).isoformat(" ").removesuffix(" 00:00:00")
+    return str(cell)
+
+
+def as_array(column: pd.Series, decimal: str = ".") -> pa.Array:
+    """A column as trimmed text, with "" for a blank."""
+    typed = not isinstance(column.dtype, pd.StringDtype)
+    array = pa.array([as_text(cell, decimal) for cell in column] if typed else column, pa.large_string())
+    whole = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+    return pc.utf8_trim_whitespace(whole.fill_null(""))
+
+
+def mask(array: pa.Array) -> np.ndarray:
+    return array.to_numpy(zero_copy_only=False)
+
+
+def shown(cell: object) -> str:
+    text = as_text(cell)
+    return repr(text if len(text) <= 40 else text[:40] + "...")
+
+
+@dataclass
+class Column:
+    """One column on its way to being read. `place(row)` names a cell; `notes` gathers what was assumed."""
+
+    cells: pd.Series
+    heading: str
+    place: Callable[[int], str]
+    codes: list[str]
+    notes: list[str] = field(default_factory=list)
+
+    def refuse(self, wrong: np.ndarray, problem: str) -> None:
+        """Refuse if any cell is `wrong`, naming the first few. In `problem`, CELL stands for the cell."""
+        rows = np.flatnonzero(wrong)
+        if rows.size:
+            lines = [
+                f"{self.place(int(row))}: {problem.replace('CELL', shown(self.cells.iloc[row]))}"
+                for row in rows[:3]
+            ]
+            more = [f"... and {rows.size - 3:,} more cells like these"] if rows.size > 3 else []
+            raise InputError("\n".join(lines + more))
+
+    def text(self, decimal: str = ".") -> pa.Array:
+        """The cells as text, null where they are missing by a usual mark or by one of the user's codes."""
+        text = as_array(self.cells, decimal)
+        lower = pc.ascii_lower(text)
+        absent = pc.is_in(lower, pa.array(MISSING, text.type))
+        if self.codes:
+            coded = pc.is_in(pc.utf8_lower(text), pa.array([code.lower() for code in self.codes], text.type))
+            self.note_coded(mask(coded) & ~mask(absent))
+            absent = pc.or_(absent, coded)
+        return pc.if_else(absent, None, text)
+
+    def without_codes(self, values: np.ndarray) -> np.ndarray:
+        """`values` with NaN for each that equals a code, however it was spelt (-1 and -1.0)."""
+        numbers = [code.replace(",", ".") for code in self.codes if re.fullmatch(r"[-+]?\d+([.,]\d+)?", code)]
+        if not numbers:
+            return values
+        stored = np.float32 if str(self.cells.dtype).lower() == "float32" else float
+        coded = np.isin(values, np.array(numbers, dtype=stored))
+        self.note_coded(coded)
+        return np.where(coded, np.nan, values)
+
+    def note_coded(self, coded: np.ndarray) -> None:
+        if count := int(coded.sum()):
+            first = shown(self.cells.iloc[int(coded.argmax())])
+            cells = f"{count:,} cells such as" if count > 1 else "the cell"
+            self.notes.append(f"In {self.heading!r}, {cells} {first} {'are' if count > 1 else 'is'} missing.")
