@@ -35,10 +35,13 @@ class Graph:
     `graph["r"]` or `graph.parameters` gives a parameter. Anything else is ordinary PyMC and PyTensor.
     """
 
-    def __init__(self, table: Table, parameters: Sequence[Parameter], priors: Priors, whole: bool = True) -> None:
+    def __init__(
+        self, table: Table, parameters: Sequence[Parameter], priors: Priors, whole: bool = True
+    ) -> None:
         self.table, self.priors = table, priors
         self.model = pm.Model(model=None)
         self.observed: dict[str, Observed] = {}
+        self.fact_years: dict[str, np.ndarray] = {}
         self.elements: dict[str, list[str]] = {}
         """The parameter elements held by each free random variable that is not a deviation."""
         self._earlier: dict[str, list[tuple[np.ndarray, Value]]] = {}
@@ -91,12 +94,16 @@ class Graph:
             measure = measure or ("density" if variable.dtype.startswith("float") else "count")
             self.observed[role] = Observed(variable, cells, measure)
 
-    def require(self, name: str, misfit: Value) -> None:
+    def require(self, name: str, misfit: Value, years: Sequence[int] | np.ndarray | None = None) -> None:
         """Condition on a known fact, such as that a recorded catch was there to be taken.
 
         `misfit` is 0 where the fact holds, and grows smoothly in standard deviations where it does not.
+        `years` dates each misfit, so that a fit to the earlier years alone can ignore the later ones.
         """
-        pm.Normal(name, mu=pt.sqrt(pt.sum(misfit**2) + 1e-30), observed=0.0)
+        if years is None:
+            misfit, years = pt.sqrt(pt.sum(misfit**2) + 1e-30), np.array([-np.inf])
+        self.fact_years[name] = np.asarray(years)
+        pm.Normal(name, mu=misfit, observed=np.zeros(len(years)))
 
     @staticmethod
     def recur(step: Callable[..., Sequence[Value]], start: Sequence[Value], *sequences: Value) -> list[Value]:
@@ -118,7 +125,9 @@ class Graph:
             if not inside.isdisjoint(node.inputs):
                 inside.update(node.outputs)
                 used += node.inputs
-        outside = [each for each in dict.fromkeys(used) if each not in inside and not isinstance(each, Constant)]
+        outside = [
+            each for each in dict.fromkeys(used) if each not in inside and not isinstance(each, Constant)
+        ]
         history = pytensor.scan(
             lambda *inner: graph_replace(after, dict(zip(slots, inner, strict=False)), strict=False),
             sequences=inputs,

@@ -98,6 +98,10 @@ class Model(Options):
             return "year", np.floor(table["time"]).astype(int)
         return "row", np.arange(1, len(table) + 1)
 
+    def series_within(self, table: Table) -> np.ndarray:
+        """A label for each row, where one column holds several time series, as a long table of ages does."""
+        return table["age"] if "age" in table and "time" in table else np.full(len(table), "")
+
     # The model
 
     def parameters(self, table: Table) -> Sequence[Parameter]:

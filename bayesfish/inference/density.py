@@ -1,9 +1,10 @@
 """A `pm.Model`'s log density on a tape, in the coordinates that the sampler moves in."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import repeat
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +17,14 @@ from bayesfish.inference.tape import Op, Program, Scalar, Tape, Term
 
 if TYPE_CHECKING:
     from bayesfish.families.graph import Graph
+
+
+@dataclass(frozen=True)
+class Hidden:
+    """What a refit does not see: a mask over each role's observations, and any facts `after` a year."""
+
+    observations: Mapping[str, np.ndarray] = field(default_factory=dict)
+    after: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -52,7 +61,7 @@ class Density:
         self._prior: list[Scalar] = []
         self._jacobian: list[Scalar] = []
         self._process: list[Scalar] = []
-        self._facts: list[Scalar] = []
+        self._facts: list[tuple[float, Scalar]] = []
         values = dict(zip(self.names, map(self._constrained, self._free, self.supports), strict=True))
 
         def log_density(variable: Any, value: np.ndarray) -> list[Scalar]:
@@ -82,7 +91,10 @@ class Density:
             if variable in roles:
                 self.pointwise[roles[variable]] = log_density(variable, data)
             else:  # a known fact, which costs nothing while it holds
-                self._facts += [*log_density(variable, data), 0.5 * math.log(2 * math.pi)]
+                costs = [term + 0.5 * math.log(2 * math.pi) for term in log_density(variable, data)]
+                self._facts += zip(
+                    graph.fact_years.get(variable.name, repeat(-math.inf)), costs, strict=False
+                )
         self._process += [term for variable in model.potentials for term in self.terms(variable).flat]
         self.reported = {each.name: self.terms(each) for each in model.deterministics + latent}
         """The deterministic variables and the deviations, as arrays of terms."""
@@ -101,27 +113,31 @@ class Density:
         return np.asarray(np.frompyfunc(settled, 1, 1)(value), dtype=object)
 
     def program(self, outputs: Iterable[Scalar]) -> Program:
-        steering = [getattr(state, part) for part in ("target", "coordinate", "precision") for state in self._states]
+        steering = [
+            getattr(state, part) for part in ("target", "coordinate", "precision") for state in self._states
+        ]
         return self.tape.program(self._free + steering, outputs)
 
     def function(self, program: Program, guide: Guide) -> Function:
         return Function(program, self.size, *guide.inputs())
 
-    def log_likelihood(self, hidden: Mapping[str, Collection[bool]] | None = None) -> Scalar:
-        """The joint log density of the latent states and the observations that are not `hidden`."""
+    def log_likelihood(self, hidden: Hidden | None = None) -> Scalar:
+        """The joint log density of the latent states and of what is not `hidden`."""
+        hidden = hidden or Hidden()
         seen = [
             term
             for role, terms in self.pointwise.items()
-            for term, left_out in zip(terms, hidden[role] if hidden else [False] * len(terms), strict=True)
+            for term, left_out in zip(terms, hidden.observations.get(role, repeat(False)), strict=False)
             if not left_out
         ]
-        return self.tape.total(seen + self._process + self._facts)
+        facts = [term for year, term in self._facts if year <= hidden.after]
+        return self.tape.total(seen + facts + self._process)
 
     def log_prior(self) -> Scalar:
         """Of the parameters, on their own scales."""
         return self.tape.total(self._prior)
 
-    def log_posterior(self, hidden: Mapping[str, Collection[bool]] | None = None) -> Scalar:
+    def log_posterior(self, hidden: Hidden | None = None) -> Scalar:
         return self.tape.total([self.log_likelihood(hidden), self.log_prior(), *self._jacobian])
 
     def sample_at(self, points: np.ndarray, guide: Guide) -> Sample:
@@ -131,7 +147,9 @@ class Density:
 
     def points_of(self, values: Mapping[str, np.ndarray], deviations: np.ndarray) -> np.ndarray:
         """The points, under the plain guide, of draws of the parameters by name and of (draws, states)."""
-        free = [support.unconstrain(values[name]) for name, support in zip(self.names, self.supports, strict=True)]
+        free = [
+            support.unconstrain(values[name]) for name, support in zip(self.names, self.supports, strict=True)
+        ]
         return np.column_stack([*free, deviations])
 
     def sample_of(self, values: Mapping[str, np.ndarray], deviations: Mapping[str, np.ndarray]) -> Sample:
@@ -139,19 +157,26 @@ class Density:
         by_step = {
             term.step: draws
             for name in self.deviations
-            for term, draws in zip(self.reported[name].flat, deviations[name].reshape(-1, deviations[name].shape[-1]), strict=True)
+            for term, draws in zip(
+                self.reported[name].flat,
+                deviations[name].reshape(-1, deviations[name].shape[-1]),
+                strict=True,
+            )
         }
         size = len(next(iter((dict(values) | by_step).values())))
         latent = np.array([by_step[state.deviation.step] for state in self._states]).reshape(-1, size).T
         return self.sample_at(self.points_of(values, latent), Guide.plain(len(self.names), self.states))
 
-    def broken_facts(self, points: np.ndarray, guide: Guide) -> np.ndarray:
-        """At which points something that the model requires does not hold."""
-        return self.function(self.program([self.tape.total(self._facts)]), guide)(points)[:, 0] < -1e-6
+    def chance_of_facts(self, points: np.ndarray, guide: Guide) -> np.ndarray:
+        """1 at the points where all that the model requires holds, and falling to 0 where it does not."""
+        cost = self.tape.total(term for _, term in self._facts)
+        return np.exp(self.function(self.program([cost]), guide)(points)[:, 0])
 
     @cached_property
     def _meaning(self) -> Program:
-        parts = [getattr(state, part) for part in ("expected", "sigma", "deviation") for state in self._states]
+        parts = [
+            getattr(state, part) for part in ("expected", "sigma", "deviation") for state in self._states
+        ]
         return self.program(self._free + parts)
 
     def _constrained(self, free: Term, support: Support) -> Scalar:
@@ -177,7 +202,10 @@ class Density:
                 spread = self.tape.record(Op.SQRT, 1.0 + pull * sigma)
                 deviation = self.tape.record(Op.DIV, coordinate + pull * (target - expected) / spread, spread)
                 self._states.append(_State(coordinate, target, precision, expected, sigma, deviation))
-                self._process += [-0.5 * (deviation * deviation + math.log(2 * math.pi)), -self.tape.log(spread)]
+                self._process += [
+                    -0.5 * (deviation * deviation + math.log(2 * math.pi)),
+                    -self.tape.log(spread),
+                ]
                 chosen.append(deviation)
             return chosen[0]
 

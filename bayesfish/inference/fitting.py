@@ -25,6 +25,7 @@ from bayesfish.inference.density import Density
 from bayesfish.inference.fit import Fit, Fits, Method
 from bayesfish.inference.guide import Guide
 from bayesfish.inference.likelihood import NoMaximum, likelihood_density, maximise
+from bayesfish.inference.nuts import STATISTICS
 from bayesfish.inference.posterior import Evaluator, in_chains, labelled
 from bayesfish.inference.summary import element, elements
 from bayesfish.tables.sheets import Data, Reading
@@ -92,7 +93,9 @@ def _fit_groups(
     tasks = {}
     for group, table in tables.items():
         try:
-            tasks[group] = partial(_fit_or_reason, model, *inputs.prepare(model, table, None, earlier), options)
+            tasks[group] = partial(
+                _fit_or_reason, model, *inputs.prepare(model, table, None, earlier), options
+            )
         except InputError as error:
             refused[group] = str(error)
     inputs.refuse_if_none_left(tasks, refused)
@@ -125,7 +128,9 @@ def fit_prepared(model: Model, table: Table, priors: Priors, options: Sampling) 
             raise InputError("maximum likelihood needs observations; give data, or leave the method out")
         result = _from_priors(model, table, priors, density, options, rng)
     else:
-        limits.within(density.size * options.draws * options.chains, limits.CELLS, "values", "ask for fewer draws")
+        limits.within(
+            density.size * options.draws * options.chains, limits.CELLS, "values", "ask for fewer draws"
+        )
         result = (_by_nuts if options.method == "nuts" else _by_likelihood)(model, density, options, rng)
     inherited = tuple(note for note in table.notes if note.startswith(inputs.UNSOUND_SOURCE))
     cautions = (*result.cautions, *model.cautions(table, result.draws))
@@ -135,7 +140,9 @@ def fit_prepared(model: Model, table: Table, priors: Priors, options: Sampling) 
 def rehearse(model: Model, table: Table, priors: Priors) -> Fit:
     """A stand-in fit with a few draws from the priors, on which names and options can be tried unsampled."""
     options = Sampling(draws=4, chains=1)
-    return _from_priors(model, table, priors, _density(model, table, priors), options, np.random.default_rng(1))
+    return _from_priors(
+        model, table, priors, _density(model, table, priors), options, np.random.default_rng(1)
+    )
 
 
 def _density(model: Model, table: Table, priors: Priors) -> Density | None:
@@ -146,7 +153,12 @@ def _density(model: Model, table: Table, priors: Priors) -> Density | None:
 
 
 def _from_priors(
-    model: Model, table: Table, priors: Priors, density: Density | None, options: Sampling, rng: np.random.Generator
+    model: Model,
+    table: Table,
+    priors: Priors,
+    density: Density | None,
+    options: Sampling,
+    rng: np.random.Generator,
 ) -> Fit:
     uncertain = density.size if density else not all(isinstance(prior, Fixed) for prior in priors.values())
     chains, size = (options.chains, options.chains * options.draws) if uncertain else (1, 1)
@@ -159,8 +171,10 @@ def _from_priors(
         draws = evaluator.draws(points, guide)
         if not uncertain:
             groups = evaluator.data_groups(draws, points[None], guide, rng)
-    result = _assembled(model, table, priors, "priors", options, {"posterior": in_chains(draws, chains)} | groups)
-    if density and not uncertain and density.broken_facts(points, guide).any():
+    result = _assembled(
+        model, table, priors, "priors", options, {"posterior": in_chains(draws, chains)} | groups
+    )
+    if density and not uncertain and not density.chance_of_facts(points, guide)[0] > 0.5:
         caution = "The fixed values contradict the data: the recorded removals could not have been taken."
         return replace(result, cautions=(caution,))
     return result
@@ -177,9 +191,13 @@ def _by_nuts(model: Model, density: Density, options: Sampling, rng: np.random.G
         return shown | {"the log density": run.trace["logp"]}
 
     run = sampling.sample(density, rng, options.draws, options.chains, watched)
-    statistics = {"lp" if name == "logp" else name: (("chain", "draw"), run.trace[name]) for name in sampling.STATISTICS}
+    statistics = {
+        "lp" if name == "logp" else name: (("chain", "draw"), run.trace[name]) for name in STATISTICS
+    }
     groups = {"posterior": in_chains(draws, options.chains)}
-    groups["sample_stats"] = xr.Dataset(statistics, {dim: groups["posterior"][dim] for dim in ("chain", "draw")})
+    groups["sample_stats"] = xr.Dataset(
+        statistics, {dim: groups["posterior"][dim] for dim in ("chain", "draw")}
+    )
     groups |= evaluator.data_groups(draws, run.trace["point"], run.guide, rng)
     uninformed = _uninformed(density, draws)
     result = _assembled(
@@ -215,17 +233,24 @@ def _by_likelihood(model: Model, density: Density, options: Sampling, rng: np.ra
     table, priors = density.graph.table, density.graph.priors
     rough = sampling.pilot(density, density.program([density.log_posterior()]), rng)
     free = likelihood_density(model, table, priors)
-    values = {name: each.constrain(column) for name, each, column in zip(density.names, density.supports, rough.free.T, strict=True)}
+    values = {
+        name: each.constrain(column)
+        for name, each, column in zip(density.names, density.supports, rough.free.T, strict=True)
+    }
     rough = replace(rough, free=free.points_of(values, rough.free[:, :0]))
     try:
         best = maximise(free, rough)
     except NoMaximum:
-        raise InputError("the likelihood has no maximum that can be found; use the default method, nuts") from None
+        raise InputError(
+            "the likelihood has no maximum that can be found; use the default method, nuts"
+        ) from None
     axes, flat = best.spread()
     evaluator, guide, p = Evaluator(model, free), best.guide, len(free.names)
     centre = best.point(best.z)
     root = np.hstack([np.zeros((free.states, p)), best.marginal.root.T])
-    shifts = np.array([(best.point(best.z + 0.01 * axis) - centre) / 0.01 for axis in axes]).reshape(-1, free.size)
+    shifts = np.array([(best.point(best.z + 0.01 * axis) - centre) / 0.01 for axis in axes]).reshape(
+        -1, free.size
+    )
     root = np.vstack([shifts, root])
     # Standard errors of everything by the delta method, and draws from the same normal approximation.
     near = evaluator.draws(centre + 1e-3 * np.vstack([0 * centre, root, -root]), guide)
@@ -238,24 +263,49 @@ def _by_likelihood(model: Model, density: Density, options: Sampling, rng: np.ra
     groups |= evaluator.data_groups(draws, points.reshape(options.chains, options.draws, -1), guide, rng)
     groups.pop("log_likelihood")  # the draws are no posterior, so LOO would mean nothing
     result = _assembled(
-        model, table, priors, "ml", options, groups, log_likelihood=best.log_likelihood, deviations=free.deviations
+        model,
+        table,
+        priors,
+        "ml",
+        options,
+        groups,
+        log_likelihood=best.log_likelihood,
+        deviations=free.deviations,
     )
     loose = np.abs(flat @ guide.root) / np.linalg.norm(guide.root, axis=0)
-    unbounded = [name for name, column in zip(free.names, loose.T, strict=True) if (column > 0.5 * loose.max(axis=1, initial=0)).any()]
+    unbounded = [
+        name
+        for name, column in zip(free.names, loose.T, strict=True)
+        if (column > 0.5 * loose.max(axis=1, initial=0)).any()
+    ]
     vanishing = {name for each in model.parameters(table) if each.may_be_lower for name in each.elements}
-    at_limit = [name for name in unbounded if name in vanishing and best.free[free.names.index(name)] < guide.centre[free.names.index(name)]]
-    failures = ["The likelihood was still rising when the search stopped; use the default method."] * (not best.converged)
+    at_limit = [
+        name
+        for name in unbounded
+        if name in vanishing and best.free[free.names.index(name)] < guide.centre[free.names.index(name)]
+    ]
+    failures = ["The likelihood was still rising when the search stopped; use the default method."] * (
+        not best.converged
+    )
     if ridge := [name for name in unbounded if name not in at_limit]:
         failures.append(
             f"The likelihood has no peak in {listing(ridge)}: the data alone do not settle it, and the intervals "
             "here are too narrow. Fix it, or give it a prior and use the default method, nuts."
         )
-    cautions = [f"The likelihood is highest with {listing(at_limit)} at its lower limit, so it is held there."]
+    cautions = [
+        f"The likelihood is highest with {listing(at_limit)} at its lower limit, so it is held there."
+    ]
     return replace(result, failures=tuple(failures), cautions=tuple(cautions) * bool(at_limit))
 
 
 def _assembled(
-    model: Model, table: Table, priors: Priors, method: Method, options: Sampling, groups: Mapping[str, xr.Dataset], **record: Any
+    model: Model,
+    table: Table,
+    priors: Priors,
+    method: Method,
+    options: Sampling,
+    groups: Mapping[str, xr.Dataset],
+    **record: Any,
 ) -> Fit:
     settings = {"draws": options.draws, "chains": options.chains, **record, "versions": versions()}
     table = replace(table, locate=None)

@@ -48,7 +48,9 @@ class Guide:
 
     @classmethod
     def scaled(cls, centre: np.ndarray, spread: np.ndarray, states: int) -> "Guide":
-        return cls(centre, np.diag(spread), np.zeros(states), np.zeros((len(centre), states)), np.zeros(states))
+        return cls(
+            centre, np.diag(spread), np.zeros(states), np.zeros((len(centre), states)), np.zeros(states)
+        )
 
     @classmethod
     def learnt(cls, sample: Sample) -> "Guide":

@@ -42,7 +42,9 @@ def check_model(model: object) -> None:
         raise InputError(f"a model comes first, such as bayesfish.Biomass(), not {str(model)[:60]!r}")
 
 
-def read_groups(model: Model, data: Data | None, by: str, reading: Reading) -> tuple[dict[str, Table], dict[str, str]]:
+def read_groups(
+    model: Model, data: Data | None, by: str, reading: Reading
+) -> tuple[dict[str, Table], dict[str, str]]:
     """Each group's table, and the reason for each that is refused. Refused outright if all are."""
     if data is None:
         raise InputError(f"there are no data to split by {by!r}; give a file")
@@ -99,7 +101,9 @@ def prepare(
 
         found = earlier[name] if earlier and name in earlier else load(name)
         if isinstance(found, Fits):
-            raise InputError(f"{name} holds a fit for each {found.by}; fit the one group that you want on its own")
+            raise InputError(
+                f"{name} holds a fit for each {found.by}; fit the one group that you want on its own"
+            )
         return found
 
     def draws(name: str, element: str) -> np.ndarray:

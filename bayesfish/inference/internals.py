@@ -118,7 +118,9 @@ class Chain:
         self._sampler.wait(None)
         (draws,), (stats,) = self._sampler.take_results().get_arrow_trace()
         points = pyarrow.array(draws.column("point")).flatten().to_numpy().reshape(draws.num_rows, -1)
-        return {"point": points} | {name: pyarrow.array(stats.column(name)).to_numpy(False) for name in statistics}
+        return {"point": points} | {
+            name: pyarrow.array(stats.column(name)).to_numpy(False) for name in statistics
+        }
 
     def stop(self) -> None:
         if not self._sampler.is_empty(ignore_error=True):

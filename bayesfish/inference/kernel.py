@@ -12,14 +12,33 @@ from numba.extending import intrinsic
 
 from bayesfish.inference.tape import Op
 
-(ADD, MUL, DIV, EXP, LOG, SQRT, MAX, POW, LOG1P, EXPM1, SIGMOID, SOFTPLUS, ERFC, ERFCX, GAMMALN, FLOOR, LESS, EQUAL) = (
-    int(op) for op in list(Op)[1:-1]
-)
+(
+    ADD,
+    MUL,
+    DIV,
+    EXP,
+    LOG,
+    SQRT,
+    MAX,
+    POW,
+    LOG1P,
+    EXPM1,
+    SIGMOID,
+    SOFTPLUS,
+    ERFC,
+    ERFCX,
+    GAMMALN,
+    FLOOR,
+    LESS,
+    EQUAL,
+) = (int(op) for op in list(Op)[1:-1])
 
 _REALS = types.CPointer(types.float64)
 _malloc = types.ExternalFunction("malloc", _REALS(types.int64))
 _free = types.ExternalFunction("free", types.void(_REALS))
-_inline = numba.njit(error_model="numpy", forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_inline = numba.njit(
+    error_model="numpy", forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
 
 
 def _pointer_to(element: Any) -> Any:
@@ -47,7 +66,9 @@ def _gammaln(x: float) -> tuple[float, float]:
     w, ln = 1 / (x * x), math.log(x)
     series = (1 / 12 - w * (1 / 360 - w * (1 / 1260 - w * (1 / 1680 - w / 1188)))) / x
     value = (x - 0.5) * ln - x + 0.9189385332046727 + series - math.log(product)
-    return value, slope + ln - 0.5 / x - w * (1 / 12 - w * (1 / 120 - w * (1 / 252 - w * (1 / 240 - w / 132))))
+    return value, slope + ln - 0.5 / x - w * (
+        1 / 12 - w * (1 / 120 - w * (1 / 252 - w * (1 / 240 - w / 132)))
+    )
 
 
 @_inline
@@ -134,7 +155,9 @@ def _run(size: int, point: Any, gradient: Any, result: Any, job: Any) -> int:
             work[slots + 2 * step] = by_x * constants[4 * step]
             work[slots + 2 * step + 1] = by_y * constants[4 * step + 2]
         for i in range(outputs):
-            result[n * outputs + i] = work[output_slots[i]] * output_constants[2 * i] + output_constants[2 * i + 1]
+            result[n * outputs + i] = (
+                work[output_slots[i]] * output_constants[2 * i] + output_constants[2 * i + 1]
+            )
         if not wants_gradient:
             continue
         for i in range(slots):  # the values are spent, so their slots now gather the derivatives

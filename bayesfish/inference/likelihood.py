@@ -69,12 +69,18 @@ class Marginal:
             curvatures, axes = np.linalg.eigh(-(second[:, p:] + second[:, p:].T) / 2)
             step = axes @ (axes.T @ slopes[0, p:] / np.maximum(np.abs(curvatures), 1e-8))
             if step @ slopes[0, p:] < 1e-10:
-                return (point, values[0], slopes[0], second[:, :p], curvatures, axes) if curvatures[0] > 0 else None
+                return (
+                    (point, values[0], slopes[0], second[:, :p], curvatures, axes)
+                    if curvatures[0] > 0
+                    else None
+                )
             trials = point + lengths * np.concatenate([np.zeros(p), step])
             point = trials[np.argmax(np.nan_to_num(self.joint(trials)[:, 0], nan=-np.inf))]
             for _ in range(8):  # further steps on the same curvature cost one gradient each
                 (value,), (slope,) = self.joint.with_gradient(point)
-                trial = point + np.concatenate([np.zeros(p), axes @ (axes.T @ slope[p:] / np.abs(curvatures))])
+                trial = point + np.concatenate(
+                    [np.zeros(p), axes @ (axes.T @ slope[p:] / np.abs(curvatures))]
+                )
                 if not self.joint(trial)[0, 0] > value:
                     break
                 point = trial
@@ -130,7 +136,9 @@ def maximise(density: Density, rough: Sample) -> Maximum:
             summits.append((cost(start)[0], True, start, marginal.states))
             break
         with np.errstate(all="ignore"):
-            end = minimize(cost, start, jac=True, method="BFGS", options={"gtol": 1e-5, "maxiter": 100 + 10 * p})
+            end = minimize(
+                cost, start, jac=True, method="BFGS", options={"gtol": 1e-5, "maxiter": 100 + 10 * p}
+            )
         value, gradient = cost(end.x)
         summits.append((value, bool(np.abs(gradient).max() < 1e-2), end.x, marginal.states))
     value, converged, z, marginal.states = min(summits, key=lambda summit: summit[0] - 1e-4 * summit[1])

@@ -19,7 +19,9 @@ _RUN = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, *[ctypes.c_void_p] * 4)
 def kernel() -> tuple[list[int], object]:
     """The addresses of the kernel's functions, and their owner. Compiles only if the cache cannot serve."""
     try:
-        sources = [Path(__file__).with_name(f"{name}.py").read_text() for name in ("kernel", "tape", "internals")]
+        sources = [
+            Path(__file__).with_name(f"{name}.py").read_text() for name in ("kernel", "tape", "internals")
+        ]
         key = "\n".join([*sources, version("numba"), version("llvmlite"), internals.processor()])
         blob = disk.read(key)
         if blob is None:

@@ -35,7 +35,9 @@ class Effort:
         }
 
 
-def run_chains(function: Function, starts: np.ndarray, effort: Effort, rng: np.random.Generator, task: str) -> Trace:
+def run_chains(
+    function: Function, starts: np.ndarray, effort: Effort, rng: np.random.Generator, task: str
+) -> Trace:
     """A chain from each of `starts`. Each has its own seed, so the number of cores changes no draw."""
     seeds = [int(seed) for seed in rng.integers(2**62, size=len(starts))]
     with progress(task, len(starts) * (effort.tune + effort.draws)) as show:
@@ -62,7 +64,9 @@ def _native(
             show(sum(done))
 
         start = _starter(starts[number])
-        return internals.Chain(kernel()[0], job, function.size, start, seeds[number], effort.settings(), watch)
+        return internals.Chain(
+            kernel()[0], job, function.size, start, seeds[number], effort.settings(), watch
+        )
 
     running: list[internals.Chain] = []
     results: list[Trace] = []

@@ -1,6 +1,7 @@
 """From the sampler's points to labelled draws, pointwise likelihoods and predicted data."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,7 @@ import xarray as xr
 
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Priors
-from bayesfish.inference.density import Density
+from bayesfish.inference.density import Density, Hidden
 from bayesfish.inference.guide import Guide
 from bayesfish.inference.tape import Program
 from bayesfish.tables.table import Table
@@ -20,18 +21,30 @@ _MOST_PREDICTED_CELLS = 2_000_000
 
 
 def labelled(
-    model: Model, table: Table, priors: Priors, size: int, values: Mapping[str, np.ndarray], **reported: xr.DataArray
+    model: Model,
+    table: Table,
+    priors: Priors,
+    size: int,
+    values: Mapping[str, np.ndarray],
+    **reported: xr.DataArray,
 ) -> xr.Dataset:
     """The parameters (`values` by element, or else fixed), `reported` variables, and what derives from them."""
     variables = {}
     for parameter in model.parameters(table):
-        rows = [values[name] if name in values else priors[name].quantile(np.zeros(size)) for name in parameter.elements]
+        rows = [
+            values[name] if name in values else priors[name].quantile(np.zeros(size))
+            for name in parameter.elements
+        ]
         variables[parameter.name] = (
-            xr.DataArray(np.reshape(rows, (-1, size)), {parameter.dim: list(parameter.labels)}, (parameter.dim, "draw"))
+            xr.DataArray(
+                np.reshape(rows, (-1, size)), {parameter.dim: list(parameter.labels)}, (parameter.dim, "draw")
+            )
             if parameter.dim
             else xr.DataArray(rows[0], dims="draw")
         )
-    draws = xr.Dataset(reported | variables)[[*variables, *(name for name in reported if name not in variables)]]
+    draws = xr.Dataset(reported | variables)[
+        [*variables, *(name for name in reported if name not in variables)]
+    ]
     with np.errstate(all="ignore"):
         derived = model.derive(table, draws)
     for name, variable in derived.items():
@@ -45,7 +58,10 @@ def in_chains(draws: xr.Dataset, chains: int, every: int = 1) -> xr.Dataset:
     variables = {}
     for name, variable in draws.items():
         values = np.moveaxis(variable.to_numpy(), -1, 0)
-        variables[name] = ("chain", "draw", *variable.dims[:-1]), values.reshape(chains, len(values) // chains, *values.shape[1:])
+        variables[name] = (
+            ("chain", "draw", *variable.dims[:-1]),
+            values.reshape(chains, len(values) // chains, *values.shape[1:]),
+        )
     numbers = {"chain": np.arange(chains), "draw": every * np.arange(draws.sizes["draw"] // chains)}
     return xr.Dataset(variables, draws.coords).assign_coords(numbers)
 
@@ -58,12 +74,20 @@ class Evaluator:
         self.unit, of_row = model.units_left_out(self.table)
         self.units = {role: of_row[seen.cells["row"]] for role, seen in density.graph.observed.items()}
         """The unit of cross-validation that each observation belongs to, by role."""
+        self._arguments: dict[str, Program] = {}
         self.unit_labels = np.unique(np.concatenate([np.empty(0, of_row.dtype), *self.units.values()]))
+
+    def hiding(self, units: np.ndarray, after: float = np.inf) -> Hidden:
+        """Hide the observations of `units`, and the facts `after` a year."""
+        return Hidden({role: np.isin(own, units) for role, own in self.units.items()}, after)
 
     def draws(self, points: np.ndarray, guide: Guide) -> xr.Dataset:
         density, graph = self.density, self.density.graph
         free = density.sample_at(points, guide).free.T
-        values = {name: support.constrain(row) for name, support, row in zip(density.names, density.supports, free, strict=True)}
+        values = {
+            name: support.constrain(row)
+            for name, support, row in zip(density.names, density.supports, free, strict=True)
+        }
         values |= {name: np.floor(values[name]) for name in graph.whole}
         arrays = _split(density.function(self._reported, guide)(points).T, list(density.reported.values()))
         reported = {}
@@ -88,19 +112,28 @@ class Evaluator:
         np.add.at(total, np.searchsorted(self.unit_labels, np.concatenate(list(self.units.values()))), terms)
         return total
 
-    def replicates(self, points: np.ndarray, guide: Guide, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        """Data drawn afresh at each point, by role: (observations, points)."""
+    def replicates(
+        self, points: np.ndarray, guide: Guide, rng: np.random.Generator, each: int = 1
+    ) -> dict[str, np.ndarray]:
+        """`each` data sets drawn afresh at every point, by role: (observations, points times each)."""
         drawn = {}
         for role, seen in self.density.graph.observed.items():
             node, size = seen.variable.owner, (len(seen.cells),)
-            terms = [self.density.terms(each) for each in node.op.dist_params(node)]
-            program = self.density.program(term for array in terms for term in array.flat)
-            arguments = _split(self.density.function(program, guide)(points).T, terms)
-            whole = ["int" in each.dtype for each in node.op.dist_params(node)]
-            arguments = [each.astype(int) if is_whole else each for each, is_whole in zip(arguments, whole, strict=True)]
+            variables = node.op.dist_params(node)
+            terms = [self.density.terms(variable) for variable in variables]
+            if role not in self._arguments:
+                self._arguments[role] = self.density.program(term for array in terms for term in array.flat)
+            arguments = _split(self.density.function(self._arguments[role], guide)(points).T, terms)
+            arguments = [
+                array.astype(variable.dtype) for array, variable in zip(arguments, variables, strict=True)
+            ]
+            drawn[role] = np.full((*size, len(points) * each), np.nan)
             with np.errstate(all="ignore"):
-                each_point = [node.op.rng_fn(rng, *(a[..., n] for a in arguments), size) for n in range(len(points))]
-            drawn[role] = np.array(each_point, dtype=float).T
+                for n in range(len(points)):
+                    given = [array[..., n] for array in arguments]
+                    with suppress(ValueError):  # a draw from the priors can be too absurd to simulate
+                        for column in range(n * each, (n + 1) * each):
+                            drawn[role][:, column] = node.op.rng_fn(rng, *given, size)
         return drawn
 
     def data_groups(
@@ -117,8 +150,12 @@ class Evaluator:
             return every, np.concatenate(points[:, ::every])
 
         given_others = self.model.left_out_log_likelihood(self.table, draws)
-        every, some = thinned(len(self.unit_labels), _MOST_LIKELIHOOD_CELLS) if given_others is None else (1, points)
-        terms = self.log_likelihood(some, guide) if given_others is None else self.summed_by_unit(given_others)
+        every, some = (
+            thinned(len(self.unit_labels), _MOST_LIKELIHOOD_CELLS) if given_others is None else (1, points)
+        )
+        terms = (
+            self.log_likelihood(some, guide) if given_others is None else self.summed_by_unit(given_others)
+        )
         likelihood = xr.Dataset({"observations": ((self.unit, "draw"), terms)}, {self.unit: self.unit_labels})
         groups = {"log_likelihood": in_chains(likelihood, chains, every), "observed_data": xr.Dataset()}
         every, some = thinned(cells, _MOST_PREDICTED_CELLS)
@@ -126,7 +163,11 @@ class Evaluator:
         for role, replicates in self.replicates(some, guide, rng).items():
             dim, seen = f"{role}_observation", observed[role]
             predicted[f"observed_{role}"] = (dim, "draw"), replicates
-            places: dict[str, Any] = {"row": seen.cells["row"], "series": seen.cells["series"], "unit": self.units[role]}
+            places: dict[str, Any] = {
+                "row": seen.cells["row"],
+                "series": seen.cells["series"],
+                "unit": self.units[role],
+            }
             groups["observed_data"][f"observed_{role}"] = xr.DataArray(
                 seen.cells["value"].to_numpy(float),
                 {f"{role}_{name}": (dim, np.asarray(values)) for name, values in places.items()},
@@ -145,7 +186,9 @@ class Evaluator:
         for role, units in self.units.items():
             for unit, term in zip(units, self.density.pointwise[role], strict=True):
                 terms[unit].append(term)
-        return self.density.program(each[0] if len(each) == 1 else self.density.tape.total(each) for each in terms.values())
+        return self.density.program(
+            each[0] if len(each) == 1 else self.density.tape.total(each) for each in terms.values()
+        )
 
 
 def _split(rows: np.ndarray, like: Sequence[np.ndarray]) -> list[np.ndarray]:

@@ -1,6 +1,6 @@
 """Sampling that looks after itself: a pilot, a checked run, and stronger runs while the checks fail."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +8,9 @@ import numpy as np
 from bayesfish.common.errors import InputError
 from bayesfish.common.wording import figure, listing
 from bayesfish.families.parameters import draw_from
-from bayesfish.inference.density import Density
+from bayesfish.inference.density import Density, Hidden
 from bayesfish.inference.diagnostics import LEAST_ESS, MOST_DIVERGENT, MOST_R_HAT, mixing
 from bayesfish.inference.guide import Guide, Sample
-from bayesfish.inference.nuts import STATISTICS as STATISTICS
 from bayesfish.inference.nuts import Effort, Trace, run_chains
 from bayesfish.inference.tape import Program
 
@@ -47,7 +46,7 @@ def sample(
     draws: int = 1000,
     chains: int = 4,
     watched: Watched | None = None,
-    hidden: Mapping[str, Collection[bool]] | None = None,
+    hidden: Hidden | None = None,
     warm: Sample | None = None,
 ) -> Run:
     """Draw from the posterior without the `hidden` observations. `warm` draws take the pilot's place."""
@@ -70,7 +69,9 @@ def sample(
 def pilot(density: Density, program: Program, rng: np.random.Generator) -> Sample:
     """Rough draws from short chains that start at the likeliest of many draws from the priors."""
     drawn = draw_from(density.graph.priors, 256, rng)
-    free = np.array([each.unconstrain(drawn[name]) for name, each in zip(density.names, density.supports, strict=True)])
+    free = np.array(
+        [each.unconstrain(drawn[name]) for name, each in zip(density.names, density.supports, strict=True)]
+    )
     low, centre, high = np.quantile(free.reshape(-1, 256), [0.16, 0.5, 0.84], axis=1)
     guide = Guide.scaled(centre, np.maximum((high - low) / 2, 1e-12 * np.abs(centre)), density.states)
     points = np.zeros((256, density.size))

@@ -72,11 +72,17 @@ def _read(path: Path) -> dict[str, xr.Dataset]:
             opened = xr.open_groups(file, engine="h5netcdf", decode_times=False, decode_timedelta=False)
             found = opened["/"].attrs.get("bayesfish_format")
             if found is None or "bayesfish" not in opened["/"].attrs:
-                raise InputError(f"{path} is a netCDF file, but not a fit saved by bayesfish; give the fit's file")
+                raise InputError(
+                    f"{path} is a netCDF file, but not a fit saved by bayesfish; give the fit's file"
+                )
             if found > FORMAT:
-                raise InputError(f"{path} is in format {found}, and this bayesfish reads up to {FORMAT}; upgrade it")
+                raise InputError(
+                    f"{path} is in format {found}, and this bayesfish reads up to {FORMAT}; upgrade it"
+                )
             size = sum(group.nbytes for group in opened.values())
-            limits.within(size, max(limits.FILE_BYTES, 20 * path.stat().st_size), f"bytes in {path}", "fit it again")
+            limits.within(
+                size, max(limits.FILE_BYTES, 20 * path.stat().st_size), f"bytes in {path}", "fit it again"
+            )
             groups = {name: group.load().drop_encoding() for name, group in opened.items()}
     except InputError:
         raise
@@ -88,7 +94,9 @@ def _read(path: Path) -> dict[str, xr.Dataset]:
         for group in opened.values():
             group.close()
     if groups["/"].attrs.get("bayesfish_sha256") != _digest(groups):
-        raise InputError(f"{path} is damaged, or was changed after it was saved; copy it again, or fit it again")
+        raise InputError(
+            f"{path} is damaged, or was changed after it was saved; copy it again, or fit it again"
+        )
     return groups
 
 
@@ -100,7 +108,9 @@ def _digest(groups: dict[str, xr.Dataset]) -> str:
         for name in sorted(map(str, group.data_vars)):
             if group[name].dtype.kind == "f":
                 values = group[name].to_numpy()
-                digest.update(np.ascontiguousarray(np.where(np.isnan(values), 0, values), f"<f{values.itemsize}").data)
+                digest.update(
+                    np.ascontiguousarray(np.where(np.isnan(values), 0, values), f"<f{values.itemsize}").data
+                )
     return digest.hexdigest()
 
 
@@ -112,7 +122,12 @@ def _groups(fit: Fit) -> dict[str, xr.Dataset]:
         "options": fit.model.model_dump(mode="json"),
         "options_given": sorted(fit.model.model_fields_set),
         "priors": {name: _describe(prior) for name, prior in fit.priors.items()},
-        "table": {"columns": list(table.frame), "source": table.source, "notes": table.notes, "units": dict(table.units)},
+        "table": {
+            "columns": list(table.frame),
+            "source": table.source,
+            "notes": table.notes,
+            "units": dict(table.units),
+        },
         "method": fit.method,
         "seed": fit.seed,
         "status": fit.status,
@@ -124,24 +139,33 @@ def _groups(fit: Fit) -> dict[str, xr.Dataset]:
     for number, name in enumerate(table.frame):
         values = table.frame[name]
         numeric = values.dtype.kind in "biuf"
-        columns[f"column{number}"] = "row", values.to_numpy() if numeric else values.fillna("").astype(str).to_numpy(object)
+        columns[f"column{number}"] = (
+            "row",
+            values.to_numpy() if numeric else values.fillna("").astype(str).to_numpy(object),
+        )
     earlier = {
         f"prior{number}": (f"draw{number}", prior.draws)
         for number, prior in enumerate(fit.priors.values())
         if isinstance(prior, Earlier)
     }
     groups = {f"/{name}": node.to_dataset() for name, node in fit.idata.children.items()}
-    groups |= {f"/{name}": xr.Dataset(part) for name, part in zip(_OURS, (columns, earlier), strict=True) if part}
+    groups |= {
+        f"/{name}": xr.Dataset(part) for name, part in zip(_OURS, (columns, earlier), strict=True) if part
+    }
     return {"/": xr.Dataset(attrs={"bayesfish": json.dumps(about)})} | groups
 
 
 def _fit(groups: dict[str, xr.Dataset], root: str) -> Fit:
     about = json.loads(groups[root or "/"].attrs["bayesfish"])
-    own = {name.removeprefix(f"{root}/"): group for name, group in groups.items() if name.startswith(f"{root}/")}
+    own = {
+        name.removeprefix(f"{root}/"): group for name, group in groups.items() if name.startswith(f"{root}/")
+    }
     model = family(about["family"])(**about["options"])
     object.__setattr__(model, "__pydantic_fields_set__", set(about["options_given"]))
     described = about["table"]
-    frame = pd.DataFrame({name: _column(own["table"][f"column{n}"]) for n, name in enumerate(described["columns"])})
+    frame = pd.DataFrame(
+        {name: _column(own["table"][f"column{n}"]) for n, name in enumerate(described["columns"])}
+    )
     table = Table(frame, described["source"], tuple(described["notes"]), described["units"])
     priors = {name: _prior(each, own, number) for number, (name, each) in enumerate(about["priors"].items())}
     idata = xr.DataTree.from_dict({name: group for name, group in own.items() if name and name not in _OURS})

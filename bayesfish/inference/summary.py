@@ -30,21 +30,29 @@ def summary(
 def tails(interval: float) -> tuple[float, float]:
     """The quantiles that bound an equal-tailed interval."""
     if not 0 < interval < 1:
-        raise InputError(f"an interval of {interval:g} is impossible; give a share between 0 and 1, such as 0.95")
+        raise InputError(
+            f"an interval of {interval:g} is impossible; give a share between 0 and 1, such as 0.95"
+        )
     return (1 - interval) / 2, (1 + interval) / 2
 
 
 def element_names(variable: xr.DataArray) -> list[str]:
     """`r`, or `q[trawl]`, ... for each number in a variable, in the order of its values."""
     dims = [dim for dim in variable.dims if dim not in ("draw", "statistic")]
-    labels = [[f"{x:.10g}" if isinstance(x, float) else str(x) for x in variable[dim].to_numpy()] for dim in dims]
-    return [f"{variable.name}[{','.join(each)}]" for each in product(*labels)] if dims else [str(variable.name)]
+    labels = [
+        [f"{x:.10g}" if isinstance(x, float) else str(x) for x in variable[dim].to_numpy()] for dim in dims
+    ]
+    return (
+        [f"{variable.name}[{','.join(each)}]" for each in product(*labels)] if dims else [str(variable.name)]
+    )
 
 
 def elements(draws: xr.Dataset) -> Iterator[tuple[str, np.ndarray]]:
     """Each number in `draws` by name, with its values along the last dimension."""
     for variable in draws.values():
-        yield from zip(element_names(variable), variable.to_numpy().reshape(-1, variable.shape[-1]), strict=True)
+        yield from zip(
+            element_names(variable), variable.to_numpy().reshape(-1, variable.shape[-1]), strict=True
+        )
 
 
 def element(draws: xr.Dataset, name: str) -> np.ndarray:
@@ -60,7 +68,9 @@ def summarise(fit: "Fit", var: str | Sequence[str] | None, interval: float) -> p
     rows = _chosen(fit, var)
     values = np.array(list(rows.values()), dtype=float).reshape(len(rows), fit.draws.sizes["draw"])
     frame = pd.DataFrame({"name": list(rows)})
-    frame[["mean", "sd", "median", "lower", "upper"]] = np.array([_statistics(row, quantiles) for row in values]).reshape(-1, 5)
+    frame[["mean", "sd", "median", "lower", "upper"]] = np.array(
+        [_statistics(row, quantiles) for row in values]
+    ).reshape(-1, 5)
     frame["ess_bulk"] = frame["r_hat"] = np.nan
     if fit.method == "nuts":
         shape = fit.idata["posterior"].sizes

@@ -56,7 +56,11 @@ class Term:
         return Term(self.tape, self.step, self.scale * other, self.offset * other) if other else 0.0
 
     def __truediv__(self, other: "Scalar") -> "Scalar":
-        return self.tape.record(Op.DIV, self, other) if isinstance(other, Term) or not other else self * (1 / other)
+        return (
+            self.tape.record(Op.DIV, self, other)
+            if isinstance(other, Term) or not other
+            else self * (1 / other)
+        )
 
     def __rtruediv__(self, other: float) -> "Scalar":
         return self.tape.record(Op.DIV, other, self) if other else 0.0
@@ -110,7 +114,9 @@ class Tape:
         if position == len(self._steps):
             self._steps.append(step)
             if position > limits.OPERATIONS:
-                limits.within(position, limits.OPERATIONS, "operations in the model", "fit fewer data at a time")
+                limits.within(
+                    position, limits.OPERATIONS, "operations in the model", "fit fewer data at a time"
+                )
         return Term(self, position)
 
     def exp(self, x: Term) -> Scalar:
@@ -135,7 +141,9 @@ class Tape:
             constant += offset
         terms: list[Scalar] = [Term(self, step, scale) for step, scale in scales.items() if scale]
         while len(terms) > 1:  # in pairs, so that the additions do not wait for one another
-            terms = [a + b for a, b in zip(terms[::2], terms[1::2], strict=False)] + terms[len(terms) // 2 * 2 :]
+            terms = [a + b for a, b in zip(terms[::2], terms[1::2], strict=False)] + terms[
+                len(terms) // 2 * 2 :
+            ]
         return terms[0] + constant if terms else constant
 
     def program(self, inputs: Sequence[Term], outputs: Iterable[Scalar]) -> Program:

@@ -24,7 +24,16 @@ type Known = dict[Any, Any]
 """The values of graph variables: arrays of numbers, or object arrays that hold terms."""
 
 # These only move their first input's elements about, so their own code serves for terms too.
-_MOVES = {"DimShuffle", "Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1", "Reshape", "Split", "Shape", "Shape_i"}
+_MOVES = {
+    "DimShuffle",
+    "Subtensor",
+    "AdvancedSubtensor",
+    "AdvancedSubtensor1",
+    "Reshape",
+    "Split",
+    "Shape",
+    "Shape_i",
+}
 _UPDATES = {"IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"}
 _UNCHANGED = {"SpecifyShape", "ViewOp", "DeepCopyOp", "ScalarFromTensor", "TensorFromScalar"}
 
@@ -43,14 +52,18 @@ class Unroller:
                 if variable in known:
                     stack.pop()
                 elif node is None:
-                    known[variable] = variable.data if isinstance(variable, Constant) else variable.get_value()
+                    known[variable] = (
+                        variable.data if isinstance(variable, Constant) else variable.get_value()
+                    )
                 else:
                     # A check on a distribution's arguments is left out: a bad one gives no finite density anyway.
                     inputs = node.inputs[:1] if isinstance(node.op, CheckAndRaise) else node.inputs
                     if waiting := [each for each in inputs if each not in known]:
                         stack += waiting
                     else:
-                        known.update(zip(node.outputs, self._apply(node, [known[i] for i in inputs]), strict=True))
+                        known.update(
+                            zip(node.outputs, self._apply(node, [known[i] for i in inputs]), strict=True)
+                        )
         return [known[variable] for variable in outputs]
 
     def _apply(self, node: Any, values: list[Any]) -> list[Any]:
@@ -136,7 +149,9 @@ class Unroller:
         sequences, constants = op.outer_seqs(values), op.outer_non_seqs(values)
         histories = [_objects(buffer).copy() for buffer in op.outer_sitsot(values)]
         if len(histories) != len(op.inner_outputs):
-            raise InputError("the model has a scan of a kind that cannot be unrolled; write it with graph.recur")
+            raise InputError(
+                "the model has a scan of a kind that cannot be unrolled; write it with graph.recur"
+            )
         state = [_boxed(history[0]) for history in histories]
         for step in range(int(values[0])):
             inputs = [*(_boxed(sequence[step]) for sequence in sequences), *state, *constants]
@@ -151,7 +166,11 @@ def has_terms(value: Any) -> bool:
 
 
 def _objects(value: Any) -> np.ndarray:
-    return np.asarray(value, dtype=object) if isinstance(value, Term | Deviation) else np.asarray(value).astype(object)
+    return (
+        np.asarray(value, dtype=object)
+        if isinstance(value, Term | Deviation)
+        else np.asarray(value).astype(object)
+    )
 
 
 def _boxed(value: Any) -> np.ndarray:
@@ -165,7 +184,9 @@ def _boxed(value: Any) -> np.ndarray:
 def _perform(node: Any, values: list[Any]) -> list[Any]:
     results: list[list[Any]] = [[None] for _ in node.outputs]
     if isinstance(node.op, Elemwise):
-        values = [np.asarray(value, dtype=each.dtype) for value, each in zip(values, node.inputs, strict=True)]
+        values = [
+            np.asarray(value, dtype=each.dtype) for value, each in zip(values, node.inputs, strict=True)
+        ]
     node.op.perform(node, values, results)
     return [result[0] for result in results]
 

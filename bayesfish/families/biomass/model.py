@@ -246,7 +246,7 @@ class Biomass(Model):
         later, lacking = graph.recur(
             step, [first, 0.0], line.harvest, scale, np.diff(line.times), deviations[1:]
         )
-        graph.require("harvest_was_there", lacking)
+        graph.require("harvest_was_there", lacking, np.floor(line.times[:-1]))
         states = pt.concatenate([first[None], later])
         biomass = exp(states)
         shown = len(line.times) if pulse else -1

@@ -1,0 +1,76 @@
+"""The `check` verb."""
+
+import os
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from bayesfish.common.errors import InputError
+from bayesfish.common.wording import listing
+from bayesfish.evaluation import prior_checks, residuals
+from bayesfish.evaluation.refits import Refits
+from bayesfish.evaluation.retrospective import retrospective
+from bayesfish.evaluation.verdicts import Findings, Verdict, judged, skipped
+from bayesfish.families.analysis import Results
+from bayesfish.families.charts import Chart
+from bayesfish.inference.diagnostics import LEAST_ESS, MOST_DIVERGENT, MOST_R_HAT, mixing
+from bayesfish.inference.fit import Fit
+from bayesfish.inference.storage import load
+from bayesfish.inference.summary import elements
+
+
+def check(fit: Fit | str | os.PathLike[str], *, peels: int = 5, seed: int = 1) -> Results:
+    """Check a fit: each row has a value, a threshold, a verdict (pass, warn, fail or skipped) and advice.
+
+    `peels` is how many last years are taken away in turn for Mohn's rho and MASE; each costs a refit.
+    """
+    fit = load(fit) if isinstance(fit, str | os.PathLike) else fit
+    if not isinstance(fit, Fit):
+        raise InputError("check takes one fit; choose a group")
+    if peels < 0 or seed < 0:
+        raise InputError("peels and the seed must be at least 0")
+    found = sampler_health(fit)
+    if "observed_data" in fit.idata:
+        rng, again = np.random.default_rng(seed), Refits(fit, seed)
+        found += prior_checks.prior_predictive(fit, rng) if fit.method == "nuts" else []
+        found += residuals.posterior_predictive(fit, rng)
+        found += residuals.patterns(fit, again, rng)
+        found += residuals.process_deviations(fit, rng)
+        found += retrospective(fit, peels, seed)
+        found += prior_checks.prior_influence(fit, again)
+    else:
+        found.append(skipped("posterior_predictive", "There are no observations to check the model against."))
+    verdicts = [each for each in found if isinstance(each, Verdict)]
+    charts = [each for each in found if isinstance(each, Chart)]
+    return Results.of(pd.DataFrame(map(asdict, verdicts)), _findings(verdicts), charts)
+
+
+def sampler_health(fit: Fit) -> Findings:
+    """The checks that every fit has already had, from its saved draws."""
+    if fit.method != "nuts":
+        return [skipped(name, "Nothing was sampled by MCMC.") for name in ("r_hat", "ess", "divergences")]
+    shape = fit.idata["posterior"].sizes
+    names, values = zip(*elements(fit.draws), strict=True)
+    ess, r_hat = mixing(np.reshape(values, (-1, shape["chain"], shape["draw"])))
+    ess, r_hat = np.nan_to_num(ess, nan=np.inf), np.nan_to_num(r_hat, nan=0)
+    share = fit.settings["divergences"] / fit.settings["steps"]
+    cure = "Do not use these draws: narrow a weakly known parameter's prior, simplify the model, or ask for more draws."
+    return [
+        judged("r_hat", r_hat.max(), MOST_R_HAT, 0 < r_hat.max() <= MOST_R_HAT, "The chains agree.", f"The chains disagree. {cure}", names[r_hat.argmax()]),
+        judged("ess", ess.min(), LEAST_ESS, LEAST_ESS <= ess.min() < np.inf, "There are enough independent draws.", f"There are too few independent draws. {cure}", names[ess.argmin()]),
+        judged("divergences", share, MOST_DIVERGENT, share <= MOST_DIVERGENT, "The sampler hardly ever lost its way.", f"The sampler often lost its way. {cure}"),
+    ]  # fmt: skip
+
+
+def _findings(verdicts: list[Verdict]) -> list[str]:
+    failed = {each.check: each for each in reversed(verdicts) if each.verdict == "fail"}
+    said = [
+        f"The {name} check fails{f' for {each.of}' * bool(each.of)}. {each.advice}"
+        for name, each in reversed(failed.items())
+    ]
+    if not said and any(each.verdict == "pass" for each in verdicts):
+        said.append("No model check fails.")
+    if leaning := [each.of for each in verdicts if each.verdict == "warn"]:
+        said.append(f"The priors have a say in {listing(dict.fromkeys(leaning))}.")
+    return said

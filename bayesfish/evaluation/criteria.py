@@ -1,0 +1,87 @@
+"""Scores and weights, as plain numerics."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def aicc(log_likelihood: float, k: int, n: int) -> float:
+    """AICc of a maximum log likelihood with k parameters and n observations; NaN unless n exceeds k + 1."""
+    return -2 * log_likelihood + 2 * k + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else np.nan
+
+
+def akaike_weights(values: ArrayLike) -> np.ndarray:
+    """Weights that sum to 1 from AICc values; NaN stays NaN."""
+    values = np.asarray(values, dtype=float)
+    if np.isnan(values).all():
+        return values
+    weights = np.exp((np.nanmin(values) - values) / 2)
+    return np.asarray(weights / np.nansum(weights))
+
+
+def log_mean_exp(values: np.ndarray) -> np.ndarray:
+    """Along the last axis, without overflow."""
+    return np.asarray(np.logaddexp.reduce(values, axis=-1) - np.log(values.shape[-1]))
+
+
+def standard_error(pointwise: np.ndarray) -> float:
+    """Of a sum of pointwise scores."""
+    return float(np.sqrt(len(pointwise) * np.var(pointwise, ddof=1))) if len(pointwise) > 1 else np.nan
+
+
+def waic(log_likelihood: np.ndarray) -> float:
+    """elpd by WAIC, from (units, draws)."""
+    return float(
+        sum(log_mean_exp(row) - row.var() for row in (each.astype(float) for each in log_likelihood))
+    )
+
+
+def psis_loo(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each unit's leave-one-out score and Pareto k. `efficiency` is the effective share of the draws."""
+    from arviz_stats.base import array_stats
+
+    scores, shapes = np.zeros((2, len(log_likelihood)))
+    for unit, row in enumerate(log_likelihood):
+        row = row.astype(float)
+        if np.ptp(row) < 1e-9:
+            scores[unit] = row[0]
+            continue
+        try:
+            weights, shapes[unit] = array_stats.psislw(row, efficiency)
+        except ValueError:  # too few distinct values to fit a tail to
+            weights, shapes[unit] = -row, 0 if np.ptp(row) < 3 else np.inf
+        scores[unit] = np.logaddexp.reduce(weights + row) - np.logaddexp.reduce(weights)
+    return scores, shapes
+
+
+def highest_pareto_k(draws: int) -> float:
+    """Above this, importance sampling is not to be trusted."""
+    return min(0.7, 1 - 1 / np.log10(max(draws, 20)))
+
+
+def bridged_score(without: np.ndarray, within: np.ndarray) -> float:
+    """log p(a unit | the rest), from its log likelihood under draws made without it and with it.
+
+    It is the ratio of the two posteriors' normalising constants, so bridge sampling (Meng and Wong 1996)
+    finds it far more precisely than either set of draws alone.
+    """
+    score = float(log_mean_exp(without))
+    odds = np.log(len(within) / len(without))
+    for _ in range(200):
+        above = log_mean_exp(without - np.logaddexp(odds + without, score))
+        score, before = float(above - log_mean_exp(-np.logaddexp(odds + within, score))), score
+        if abs(score - before) < 1e-8:
+            break
+    return score
+
+
+def stacking_weights(scores: np.ndarray) -> np.ndarray:
+    """The mixture of hypotheses that predicts left-out units best, from (hypotheses, units) scores."""
+    densities = np.exp(scores - scores.max(axis=0))
+    weights = np.full(len(scores), 1 / len(scores))
+    for _ in range(20_000):  # expectation-maximisation, which climbs at every step
+        gain = (densities / (weights @ densities)).mean(axis=1)
+        weights = weights * gain
+        if gain.max() < 1 + 1e-7:
+            break
+    weights[weights < 1e-6] = 0
+    return np.asarray(weights / weights.sum())

@@ -1,0 +1,122 @@
+"""A fit made again without some of its observations."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from bayesfish.common.errors import InputError
+from bayesfish.families.parameters import Priors, choose_priors
+from bayesfish.families.priors import Distribution
+from bayesfish.inference import sampling
+from bayesfish.inference.density import Density
+from bayesfish.inference.fit import Fit, pooled
+from bayesfish.inference.guide import Sample
+from bayesfish.inference.posterior import Evaluator
+from bayesfish.tables.table import Table
+
+
+def posterior_sample(fit: Fit, density: Density) -> Sample:
+    """A fit's draws as a sample of `density`."""
+    middle = {
+        each.name: 0.5 for each in fit.model.parameters(fit.table) if each.whole and fit.method == "nuts"
+    }
+    values = {name: fit.element(name) + middle.get(name, 0) for name in density.names}
+    return density.sample_of(values, {name: fit.draws[name].to_numpy() for name in density.deviations})
+
+
+def stored_log_likelihood(fit: Fit) -> np.ndarray:
+    """(units, draws)."""
+    return pooled(fit.idata["log_likelihood"].to_dataset())["observations"].to_numpy()
+
+
+@dataclass(frozen=True)
+class Peel:
+    """A fit to the data up to `year`. Its states run on through the later years' known removals."""
+
+    year: int
+    run: sampling.Run
+    evaluator: Evaluator
+
+    @cached_property
+    def draws(self) -> xr.Dataset:
+        return self.evaluator.draws(self.run.points, self.run.guide)
+
+    def log_likelihood(self, year: int) -> np.ndarray:
+        """Of one year's observations, under each draw."""
+        terms = self.evaluator.log_likelihood(self.run.points, self.run.guide)
+        return np.asarray(terms[list(self.evaluator.unit_labels).index(year)])
+
+
+class Refits:
+    """Refits of one fit. Each has half its draws, and is checked and retried as any fit is."""
+
+    def __init__(self, fit: Fit, seed: int) -> None:
+        self.fit, self.seed = fit, seed
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        return self._evaluator(self.fit.table, self.fit.priors)
+
+    @cached_property
+    def posterior(self) -> Sample:
+        return posterior_sample(self.fit, self.evaluator.density)
+
+    def without(self, unit: int) -> tuple[np.ndarray, bool]:
+        """The log likelihood of `unit` under draws made without it, and whether those draws are sound."""
+        fit, evaluator = self.fit, self.evaluator
+        position = list(evaluator.unit_labels).index(unit)
+        if fit.model.left_out_log_likelihood(fit.table, fit.draws.isel(draw=[0])) is None:
+            run = self._sample(
+                evaluator.density, unit, hidden=evaluator.hiding(np.array([unit])), warm=self.posterior
+            )
+            return evaluator.log_likelihood(run.points, run.guide)[position], not run.failures
+        # Its neighbours' terms use the observation too, so it must leave the table itself.
+        gone = fit.model.units_left_out(fit.table)[1] == unit
+        columns = {
+            column for seen in evaluator.density.graph.observed.values() for column in seen.cells["column"]
+        }
+        blanked = fit.table.with_columns(
+            {column: np.where(gone, np.nan, fit.table[column]) for column in columns}
+        )
+        refit = self._evaluator(blanked, fit.priors)
+        run = self._sample(refit.density, unit, warm=posterior_sample(fit, refit.density))
+        terms = fit.model.left_out_log_likelihood(fit.table, refit.draws(run.points, run.guide))
+        return evaluator.summed_by_unit(np.asarray(terms))[position], not run.failures
+
+    def peel(self, year: int) -> Peel:
+        """The fit as it would have been made at the end of `year`: no later value reaches it, even as a start."""
+        evaluator = self._evaluator(self.fit.table, self._priors_until(year))
+        hidden = evaluator.hiding(evaluator.unit_labels[evaluator.unit_labels > year], year)
+        return Peel(year, self._sample(evaluator.density, year, hidden=hidden), evaluator)
+
+    def _priors_until(self, year: int) -> Priors:
+        """Default priors scaled to the years kept. One for something seen only later bears on nothing."""
+        model, table = self.fit.model, self.fit.table
+        earlier = table.take(model.units_left_out(table)[1] <= year)
+        with suppress(InputError):  # as when an option names a later year
+            earlier = model.tidy(earlier)
+        parameters = model.parameters(earlier)
+        names = {name for each in parameters for name in (each.name, *each.elements)}
+        given = {
+            name: prior for name, prior in self.fit.priors.items() if name in names and self._is_given(name)
+        }
+        rebuilt = choose_priors(parameters, given)
+        return {
+            name: rebuilt[name] if isinstance(rebuilt.get(name), Distribution) else prior
+            for name, prior in self.fit.priors.items()
+        }
+
+    def _is_given(self, element: str) -> bool:
+        return not {element, element.partition("[")[0]}.isdisjoint(self.fit.model.priors)
+
+    def _evaluator(self, table: Table, priors: Priors) -> Evaluator:
+        return Evaluator(self.fit.model, Density(self.fit.model.graph(table, priors)))
+
+    def _sample(self, density: Density, unit: int, **how: object) -> sampling.Run:
+        chains = self.fit.settings["chains"]
+        draws = max(self.fit.settings["draws"] // 2, 2000 // chains)
+        rng = np.random.default_rng([self.seed, abs(int(unit))])
+        return sampling.sample(density, rng, draws, chains, **how)  # type: ignore[arg-type]

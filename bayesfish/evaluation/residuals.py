@@ -1,0 +1,230 @@
+"""Checks of a fit against its own data: predictive intervals, and patterns in the residuals."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtr, ndtri
+
+from bayesfish.evaluation.refits import Refits
+from bayesfish.evaluation.verdicts import Findings, judged, skipped
+from bayesfish.families.charts import Band, Bars, Chart, Line, Panel, Points, Reference
+from bayesfish.inference.fit import Fit
+from bayesfish.inference.guide import Guide
+
+LEVEL = 0.05
+_MOST_OBSERVATIONS = 400  # an even spread of a larger sample is tested
+_LEAST_PAIRS = 6
+_DRAWS, _REPLICATES, _NULLS = 200, 60, 4000
+
+
+def observations(fit: Fit) -> pd.DataFrame:
+    """Every observation, in the order of the replicates: its `value`, `unit` and the `series` it belongs to."""
+    within, parts = fit.model.series_within(fit.table), []
+    for role in map(str, fit.replicates):
+        seen = fit.idata["observed_data"][f"observed_{role}"]
+        columns = np.array(fit.table.columns(role) or [role], dtype=object)
+        names = columns[np.minimum(seen[f"{role}_series"].to_numpy(), len(columns) - 1)]
+        labels = [f"{x:g}" if isinstance(x, float) else x for x in within[seen[f"{role}_row"].to_numpy()]]
+        series = [f"{name} {label}".strip() for name, label in zip(names, labels, strict=True)]
+        parts.append(
+            pd.DataFrame({"role": role, "series": series, "unit": seen[f"{role}_unit"], "value": seen})
+        )
+    return pd.concat(parts, ignore_index=True)
+
+
+def stacked(fit: Fit, replicates: dict[str, np.ndarray] | None = None) -> np.ndarray:
+    """Replicates, by default the fit's own, in the order of `observations`."""
+    return np.concatenate([(replicates or fit.replicates)[str(role)] for role in fit.replicates])
+
+
+def quantile_of(values: np.ndarray, replicates: np.ndarray, ties: np.ndarray) -> np.ndarray:
+    """Where each value falls among its replicates (last axis), with `ties` (0 to 1) placing it among equals."""
+    below, equal = (
+        (replicates < values[..., None]).sum(axis=-1),
+        (replicates == values[..., None]).sum(axis=-1),
+    )
+    return np.asarray((below + ties * (equal + 1)) / (replicates.shape[-1] + 1))
+
+
+def posterior_predictive(fit: Fit, rng: np.random.Generator) -> Findings:
+    seen, replicates = observations(fit), stacked(fit)
+    if replicates.shape[1] < 20:
+        return [skipped("posterior_predictive", "Too few draws were kept to make predictive intervals.")]
+    places = quantile_of(seen["value"].to_numpy(), replicates, rng.random(len(seen)))
+    inside = float((np.abs(places - 0.5) < 0.475).mean())
+    least = float(np.searchsorted(bdtr(np.arange(len(seen) + 1), len(seen), 0.95), 0.01) / len(seen))
+    verdict = judged(
+        "posterior_predictive",
+        inside,
+        least,
+        inside >= least,
+        f"{inside:.0%} of the observations lie inside their 95% predictive intervals.",
+        f"Only {inside:.0%} of the observations lie inside their 95% predictive intervals. The data scatter more "
+        "than the model allows: free the error term, or look for mistyped values.",
+    )
+    steps = np.linspace(0, 1, min(len(seen), 200))
+    marks = [
+        Line(steps, np.quantile(places, steps), "observations"),
+        Line([0, 1], [0, 1], "expected", dashed=True),
+    ]
+    panel = Panel("Share of observations", "Quantile in the prediction", marks)
+    caption = "Ends that are flat mean more scatter than the model allows; a flat middle means less."
+    return [verdict, Chart("posterior_predictive", "Posterior predictive check", caption, [panel])]
+
+
+@dataclass(frozen=True)
+class _Residuals:
+    """Standardised residuals, with many sets of what they would be if the model were right.
+
+    A fit bends towards its data, so its residuals are smaller and less correlated than pure error. Their
+    covariance is that of the error less that of the posterior, which is exact in a linear normal model.
+    `follows` marks each that comes next after the one before it in the same series.
+    """
+
+    values: np.ndarray
+    nulls: np.ndarray
+    follows: np.ndarray
+
+    @classmethod
+    def of(
+        cls, draws: np.ndarray, error: np.ndarray, follows: np.ndarray, rng: np.random.Generator
+    ) -> "_Residuals":
+        variances, axes = np.linalg.eigh(error - np.cov(draws) if draws.shape[1] > 1 else error)
+        nulls = rng.standard_normal((_NULLS, len(draws))) @ (axes * np.sqrt(np.maximum(variances, 0))).T
+        return cls(draws.mean(axis=1), nulls, follows)
+
+    def p_value(self, statistic: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> float:
+        """The chance of a statistic this high, counting half of the ties."""
+        found, nulls = statistic(self.values, self.follows), statistic(self.nulls, self.follows)
+        return float(((nulls > found).sum() + (nulls == found).sum() / 2 + 0.5) / (len(nulls) + 1))
+
+
+def _same_signs(residuals: np.ndarray, follows: np.ndarray) -> np.ndarray:
+    return np.asarray(((residuals[..., 1:] * residuals[..., :-1] > 0) & follows[1:]).sum(axis=-1))
+
+
+def _autocorrelation(residuals: np.ndarray, follows: np.ndarray) -> np.ndarray:
+    products = (residuals[..., 1:] * residuals[..., :-1] * follows[1:]).sum(axis=-1)
+    return np.asarray(products / np.maximum((residuals**2).sum(axis=-1), 1e-300))
+
+
+def _largest_drift(residuals: np.ndarray, follows: np.ndarray) -> np.ndarray:
+    """The largest sum over any stretch, against the residuals' own size."""
+    drift = np.ptp(np.cumsum(np.insert(residuals, 0, 0, axis=-1), axis=-1), axis=-1)
+    return np.asarray(drift / np.sqrt(np.maximum((residuals**2).sum(axis=-1), 1e-300)))
+
+
+def patterns(fit: Fit, again: Refits, rng: np.random.Generator) -> Findings:
+    """The runs test and autocorrelation: through time within each series, or else along the fitted values."""
+    seen, in_time = observations(fit), again.evaluator.unit == "year"
+    seen["along"] = seen["unit"] if in_time else stacked(fit).mean(axis=1)
+    if not in_time:
+        seen = seen.sample(frac=1, random_state=rng)  # the order of a file is no pattern
+    seen = seen.sort_values(["series", "along"], kind="stable")
+    seen = (
+        seen.iloc[:: -(-len(seen) // _MOST_OBSERVATIONS)]
+        if not in_time
+        else seen.iloc[: 4 * _MOST_OBSERVATIONS]
+    )
+    follows = (seen["series"] == seen["series"].shift()).to_numpy()
+    if follows.sum() < _LEAST_PAIRS:
+        return [
+            skipped(name, "There are too few observations to show a pattern.")
+            for name in ("runs", "autocorrelation")
+        ]
+    residuals = _Residuals.of(*_quantile_residuals(fit, again, seen, rng), follows, rng)
+    seen["residual"] = residuals.values
+    where = "through time" if in_time else "along the curve"
+    cause = (
+        "Catchability may have drifted, a removal may be missing, or a process may be left out; intervals are then too narrow."
+        if in_time
+        else "The curve has the wrong shape for these data; try another."
+    )
+    runs, correlation = residuals.p_value(_same_signs), residuals.p_value(_autocorrelation)
+    strength = float(_autocorrelation(residuals.values, follows))
+    return [
+        judged("runs", runs, LEVEL, runs >= LEVEL, f"Residuals change sign {where} as often as chance would have it.", f"Residuals stay on one side for long stretches {where}. {cause}"),
+        judged("autocorrelation", correlation, LEVEL, correlation >= LEVEL, f"Neighbouring residuals are no more alike (correlation {strength:.2f}) than by chance.", f"Neighbouring residuals are alike (correlation {strength:.2f}). {cause}"),
+        *_residual_charts(seen, residuals, "Year" if in_time else "Fitted value"),
+    ]  # fmt: skip
+
+
+def _quantile_residuals(
+    fit: Fit, again: Refits, seen: pd.DataFrame, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Normal scores of the observations under each of some draws, and the covariance of pure error."""
+    evaluator, density = again.evaluator, again.evaluator.density
+    guide = Guide.plain(len(density.names), density.states)
+    draws = min(_DRAWS, max(20, 500_000 // len(stacked(fit))))
+    points = (
+        guide.points(again.posterior[rng.integers(len(again.posterior), size=draws)])
+        if density.size
+        else np.empty((draws, 0))
+    )
+    ties, values = rng.random(len(seen)), seen["value"].to_numpy()
+    scores, errors = [], []
+    for point in points:
+        replicates = stacked(fit, evaluator.replicates(point[None], guide, rng, _REPLICATES))[seen.index]
+        scores.append(ndtri(quantile_of(values, replicates, ties)))
+        order = np.lexsort([rng.random(replicates.shape), replicates])
+        errors.append(ndtri((np.argsort(order) + 0.5) / _REPLICATES))
+    return np.transpose(scores), np.corrcoef(np.hstack(errors))
+
+
+def _residual_charts(seen: pd.DataFrame, residuals: _Residuals, along: str) -> Iterator[Chart]:
+    panels = []
+    for name, part in list(seen.groupby("series", sort=False))[:9]:
+        x, y = part["along"].to_numpy(), part["residual"].to_numpy()
+        mark = Bars(x, y) if along == "Year" else Points(x, y)
+        panels.append(Panel(along, "Residual (SDs)", [mark, Reference(y=0)], str(name)))
+    yield Chart(
+        "residuals", "Residuals", "Long stretches on one side of zero are what the runs test finds.", panels
+    )
+    series, lags = pd.factorize(seen["series"])[0], np.arange(1, 6)
+
+    def by_lag(values: np.ndarray) -> np.ndarray:
+        alike = [
+            (values[..., n:] * values[..., :-n] * (series[n:] == series[:-n])).sum(axis=-1) for n in lags
+        ]
+        return np.asarray(np.array(alike) / np.maximum((values**2).sum(axis=-1), 1e-300))
+
+    marks = (
+        Band(lags, by_lag(residuals.nulls[:500]), "by chance"),
+        Points(lags, by_lag(residuals.values), "residuals"),
+    )
+    caption = "A point above the band means that residuals this far apart are more alike than by chance."
+    yield Chart(
+        "autocorrelation", "Autocorrelation of residuals", caption, [Panel("Lag", "Correlation", marks)]
+    )
+
+
+def process_deviations(fit: Fit, rng: np.random.Generator) -> Findings:
+    """Whether the process deviations push one way for years together, which is how a state model hides a fault."""
+    found: Findings = []
+    for name in fit.settings.get("deviations", ()):
+        variable = fit.draws[name]
+        longest = max(variable.dims[:-1], key=lambda dim: variable.sizes[dim])
+        others = [dim for dim in variable.dims[:-1] if dim != longest]
+        draws = variable.sum(others).to_numpy() / np.sqrt(np.prod([variable.sizes[dim] for dim in others]))
+        if len(draws) <= _LEAST_PAIRS:
+            continue
+        residuals = _Residuals.of(draws, np.eye(len(draws)), np.arange(len(draws)) > 0, rng)
+        p = residuals.p_value(_largest_drift)
+        found.append(
+            judged(
+                "process_drift",
+                p,
+                LEVEL,
+                p >= LEVEL,
+                "Good and bad years alternate as chance would have it.",
+                "The stock does better or worse than the model expects for years together. Look for unreported "
+                "removals, a change in catchability or a shift in productivity; forecasts assume none.",
+                name,
+            )
+        )
+        panel = Panel("Year", "Deviation (SDs)", [Band(variable[longest].to_numpy(), draws), Reference(y=0)])
+        caption = "How much better or worse than expected the stock did in each year."
+        found.append(Chart(f"process_{name}", "Process deviations", caption, [panel]))
+    return found
