@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 PUBLISHED = "published"
 """The hypothesis that is fixed at a paper's values, whose answer is shown beside the uncertain one."""
 
+AVERAGE = "average"
+"""What the hypotheses are called when they are taken together, by the weights of the ranking."""
+
 
 @dataclass(frozen=True)
 class Fitted:
@@ -62,9 +65,9 @@ class Contents:
     """Everything on the page.
 
     `checks`, `forecasts` and each `Answers.results` are keyed by a hypothesis or an earlier fit, or for one
-    group of it by `HYPOTHESIS/GROUP`. Any other key, such as `average`, stands for several hypotheses taken
-    together, and leads the page. `notes` are the author's caveats, and `omissions` say what was asked for but
-    could not be done. `files` gives the CSV of `summary`, `checks`, `forecast`, `risk` and `decisions`.
+    group of it by `HYPOTHESIS/GROUP`. `AVERAGE` may stand for the hypothesis, and then leads the page.
+    `notes` are the author's caveats, and `omissions` say what was asked for but could not be done. `files`
+    gives the CSV of `summary`, `checks` and `decisions`. `interval` is that of the analyses' tables.
     """
 
     title: str
@@ -81,3 +84,4 @@ class Contents:
     references: Sequence[ReferenceTable] = ()
     omissions: Sequence[str] = ()
     files: Mapping[str, str] = field(default_factory=dict)
+    interval: float = 0.95

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.transforms import Scale, sharedTranslation
+from matplotlib.transforms import ScaledTranslation
 
 from bayesfish.families.charts import Chart
 from bayesfish.report.lettering import LINE, fitted, height, styled, width

@@ -81,7 +81,10 @@ def _hypotheses(standing: Standing) -> list[Block]:
     for ranking in standing.contents.rankings:
         simulated = any(map(standing.simulated, ranking.results["hypothesis"]))
         lead = ", ".join(filter(None, [ranking.name, "on simulated data" * simulated]))
-        if findings := ranking.results.findings[:2]:
+        if "group" in ranking.results:  # each group's sentences are led by its name
+            firsts = {line.partition(": ")[0]: line for line in reversed(ranking.results.findings)}
+            lines += [f"{lead}{', ' * bool(lead)}{line}" for line in reversed(firsts.values())]
+        elif findings := ranking.results.findings[:2]:
             lines.append(f"{lead[:1].upper()}{lead[1:]}{': ' * bool(lead)}{' '.join(findings)}")
     return _short(lines, 3)
 

@@ -18,7 +18,7 @@ from bayesfish.management.groups import GroupedForecast
 from bayesfish.management.sources import check_seed, opened
 from bayesfish.report import evidence, opening, plans, questions, record
 from bayesfish.report.blocks import Section
-from bayesfish.report.contents import PUBLISHED, Contents, Fitted, Ranking
+from bayesfish.report.contents import AVERAGE, PUBLISHED, Contents, Fitted, Ranking
 from bayesfish.report.pictures import Gallery
 from bayesfish.report.standing import Standing
 
@@ -126,7 +126,7 @@ def _by_fit(given: Any, named: Mapping[str, Fit | Fits], verb: str, kind: Any) -
         if verb == "check":
             raise InputError("say whose checks these are, as in checks={NAME: bayesfish.check(fit)}")
         owners = [name for name, fit in named.items() if _is_forecast_of(given, fit)]
-        return {owners[0] if len(owners) == 1 else "average": given}
+        return {owners[0] if len(owners) == 1 else AVERAGE: given}
     if not isinstance(given, Mapping) or not all(isinstance(each, kind) for each in given.values()):
         raise InputError(f"a {type(given).__name__} is not a {verb}; give what bayesfish.{verb} returns")
     for name in given:

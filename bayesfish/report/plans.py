@@ -8,6 +8,7 @@ from bayesfish.common.wording import figure
 from bayesfish.management.forecasts import Forecast
 from bayesfish.report import grids
 from bayesfish.report.blocks import Block, Bullets, Fold, Grid, Text
+from bayesfish.report.contents import AVERAGE
 from bayesfish.report.evidence import illustrated
 from bayesfish.report.standing import Standing
 
@@ -125,7 +126,7 @@ def _side_by_side(own: Plans, published: Plans | None, standing: Standing) -> Gr
     if len(goals) < 2 and (rows["collapse"] >= 0.05).any():
         columns["Chance of collapse"] = own.chances(rows, "collapse")
     note = standing.titled(f"A forecast of {own.forecast.years} years", own.key) + "."
-    if own.key == "average":
+    if standing.split(own.key)[0] == AVERAGE:
         note += " The hypotheses are blended by their weights."
     if not own.fixed:
         note += " Amounts are medians" + ("." if goals else ", with 95% intervals.")

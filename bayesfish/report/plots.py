@@ -10,7 +10,9 @@ from bayesfish.common.errors import InputError, unknown
 from bayesfish.families.analysis import Results
 from bayesfish.families.charts import Chart
 from bayesfish.inference.fit import Fit, Fits
+from bayesfish.inference.inputs import SIMULATED
 from bayesfish.management.forecasts import Forecast
+from bayesfish.management.groups import GroupedForecast
 from bayesfish.management.sources import opened
 from bayesfish.report.drawing import draw
 from bayesfish.report.posteriors import prior_charts, trace_charts
@@ -19,14 +21,18 @@ _SUMMARY = 9  # panels
 _MOST_GROUPS = 24
 
 
-def plot(thing: Fit | Fits | Forecast | Results | str | os.PathLike[str], name: str | None = None) -> Figure:
+def plot(
+    thing: Fit | Fits | Forecast | GroupedForecast | Results | str | os.PathLike[str], name: str | None = None
+) -> Figure:
     """The figure `name` of a fit (or its file), a forecast, a ranking, a check or an analysis.
 
     With no name it is a summary of the main ones. A wrong name is refused with the list of those there are.
     """
     fits: list[Fit] = []
-    if isinstance(thing, Forecast):
+    if isinstance(thing, Forecast | GroupedForecast):
         charts = list(thing.charts())
+        forecasts = thing.values() if isinstance(thing, GroupedForecast) else [thing]
+        fits = [fit for each in forecasts for fit in each.fits.values()]
     elif isinstance(thing, Results):
         charts = list(thing.charts)
     elif isinstance(thing, Fit | Fits | str | os.PathLike):
@@ -53,14 +59,16 @@ def members(fit: Fit | Fits) -> list[Fit]:
 
 
 def is_simulated(fit: Fit) -> bool:
-    return any("data are simulated" in note for note in fit.table.notes)
+    return any(SIMULATED in note for note in fit.table.notes)
 
 
 def stamp(fits: Sequence[Fit], simulated: bool = False) -> str:
     """The warning over a figure that rests on `fits`."""
+    failed = [bool(fit.failures) for fit in fits]
     warnings = {
         "simulated data": simulated or any(map(is_simulated, fits)),
-        "unreliable fit": any(fit.failures for fit in fits),
+        "unreliable fit": any(failed) and all(failed),
+        "some fits unreliable": any(failed) and not all(failed),
     }
     return ", ".join(words for words, due in warnings.items() if due)
 

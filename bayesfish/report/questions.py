@@ -13,7 +13,7 @@ from bayesfish.report.evidence import illustrated
 from bayesfish.report.standing import Standing
 
 _STATISTICS = ["mean", "median", "lower", "upper", "defined"]
-_NOTE = "Medians, with 95% intervals in brackets; a percentage alone is a chance."
+_NOTE = "Medians, with {:g}% intervals in brackets; a percentage alone is a chance."
 
 
 def title(answers: Answers) -> str:
@@ -33,7 +33,7 @@ def searches(standing: Standing) -> list[Block]:
             frame = frame.drop(columns="Hypothesis")
         blocks += [Text(title(answers), "heading"), *_whose(standing, keys[0]), Bullets(leading.findings)]
         blocks += illustrated(standing, keys[0], leading.charts, answers.name)
-        blocks.append(grids.in_words(grids.grid(frame, file=answers.file, note=_NOTE)))
+        blocks.append(grids.in_words(grids.grid(frame, file=answers.file, note=_NOTE.format(95))))
     return blocks
 
 
@@ -93,7 +93,7 @@ def _answer(standing: Standing, answers: Answers, key: str, figures: bool) -> li
     if figures:
         blocks += illustrated(standing, key, results.charts, answers.name)
     frame = pd.DataFrame(results).drop(columns="warning", errors="ignore")
-    tables = [_table(part, standing.is_fixed(key), answers.file) for part in _by_dimensions(frame)]
+    tables = [_table(standing, key, part, answers.file) for part in _by_dimensions(frame)]
     return [*blocks, Fold(standing.titled("The numbers", key), tables)]
 
 
@@ -110,8 +110,9 @@ def _by_dimensions(frame: pd.DataFrame) -> list[pd.DataFrame]:
     return sorted((pd.concat(parts) for parts in sets.values()), key=lambda part: part.shape[1])
 
 
-def _table(frame: pd.DataFrame, fixed: bool, file: str) -> Grid:
-    dimensions, note = _dimensions(frame), "" if fixed else _NOTE
+def _table(standing: Standing, key: str, frame: pd.DataFrame, file: str) -> Grid:
+    fixed = standing.is_fixed(key)
+    dimensions, note = _dimensions(frame), "" if fixed else _NOTE.format(100 * standing.contents.interval)
     if not dimensions:
         listed = pd.DataFrame(
             {"Quantity": frame["quantity"].map(grids.words), "Value": grids.estimates(frame, fixed)}
@@ -142,4 +143,4 @@ def _side_by_side(standing: Standing, results: Mapping[str, Results], file: str)
         return None
     frame, by = (frame.T, "Hypothesis") if len(columns) > max(len(frame), 5) else (frame, "Quantity")
     frame.insert(0, by, frame.index, allow_duplicates=True)
-    return grids.grid(frame, "By hypothesis", note=_NOTE, file=file)
+    return grids.grid(frame, "By hypothesis", note=_NOTE.format(100 * standing.contents.interval), file=file)

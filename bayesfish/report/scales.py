@@ -145,7 +145,7 @@ class Scale:
 
 
 def share(scales: Sequence[Scale]) -> None:
-    """Give scales of one quantity the same limits, so that panels compare by eye, unless that flattens one."""
+    """Give scales of one quantity the same limits, to compare them by eye, unless that flattens one."""
     alike: dict[tuple[str, bool], list[Scale]] = {}
     for scale in scales:
         if not scale.limits and not scale.names:

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 
 from bayesfish.families.priors import Earlier
 from bayesfish.inference.fit import Fit, Fits
-from bayesfish.report.contents import PUBLISHED, Contents, Fitted
+from bayesfish.report.contents import AVERAGE, PUBLISHED, Contents, Fitted
 from bayesfish.report.plots import is_simulated, members, stamp
 
 _FEATURED = 3
 
 
 class Standing:
-    """A key is a hypothesis, an earlier fit, `HYPOTHESIS/GROUP`, or a name for the ranked ones together."""
+    """A key is a hypothesis, an earlier fit, `HYPOTHESIS/GROUP`, or `AVERAGE` in a hypothesis's place."""
 
     def __init__(self, contents: Contents) -> None:
         self.contents = contents
@@ -32,6 +32,8 @@ class Standing:
     def split(self, key: str) -> tuple[str, str]:
         """The name in `key`, and its group if it has one."""
         if key not in self.fitted:
+            if key.startswith(f"{AVERAGE}/"):
+                return AVERAGE, key.removeprefix(f"{AVERAGE}/")
             for name, fitted in self.fitted.items():
                 if isinstance(fitted.fit, Fits) and key.startswith(f"{name}/"):
                     return name, key.removeprefix(f"{name}/")
@@ -61,9 +63,11 @@ class Standing:
         """The fits that the results under `key` rest on."""
         name, group = self.split(key)
         if name not in self.fitted:
-            return [fit for each in self._averaged() for fit in self.fits(each)]
+            return [
+                fit for each in self._averaged() for fit in self.fits(f"{each}/{group}" if group else each)
+            ]
         fit = self.fitted[name].fit
-        return [fit[group]] if isinstance(fit, Fits) and group in fit else members(fit)
+        return [fit[group]] if isinstance(fit, Fits) and group in fit else [] if group else members(fit)
 
     def is_fixed(self, key: str) -> bool:
         """Whether no parameter behind `key` is uncertain."""
