@@ -169,7 +169,7 @@ def _findings(table: pd.DataFrame, scores: Mapping[str, Scores], fits: Mapping[s
         if len(close):
             said.append(
                 f"The data cannot tell {best} from {listing(close, 5)}: {best} predicts left-out {unit}s best, but by "
-                "too little to rely on. Plans should work under each of them."
+                "too little to rely on. Their weights could easily swap, so plans should work under each."
             )
         else:
             said.append(

@@ -128,7 +128,7 @@ def _aicc(fit: Fit, scores: Scores) -> None:
         )
         return
     if fit.method == "ml":
-        highest, converged = fit.settings["log_likelihood"], not fit.failures
+        highest, converged = fit.settings["log_likelihood"], fit.settings["converged"]
     elif fit.method == "priors":
         highest, converged = float(stored_log_likelihood(fit).sum()), True
     else:

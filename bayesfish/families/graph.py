@@ -10,7 +10,6 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
-from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import toposort
 
 from bayesfish.dynamics.maths import Value
@@ -120,19 +119,26 @@ class Graph:
             for before, part in zip(start, after, strict=True)
         ]
         # A random variable that a scan captures for itself is drawn afresh at every step.
-        inside, used = set(slots), list(after)
+        inside, used, nodes = set(slots), list(after), []
         for node in toposort(after):
             if not inside.isdisjoint(node.inputs):
                 inside.update(node.outputs)
                 used += node.inputs
-        outside = [
-            each for each in dict.fromkeys(used) if each not in inside and not isinstance(each, Constant)
-        ]
+                nodes.append(node)
+        outside = [each for each in dict.fromkeys(used) if each not in inside and not isinstance(each, Constant)]
+
+        def rebuilt(*arguments: Value) -> list[Value]:
+            new = dict(zip(slots + outside, arguments, strict=True))
+            for node in nodes:
+                copy = node.clone_with_new_inputs([new.get(each, each) for each in node.inputs], strict=False)
+                new.update(zip(node.outputs, copy.outputs, strict=True))
+            return [new.get(each, each) for each in after]
+
         history = pytensor.scan(
-            lambda *inner: graph_replace(after, dict(zip(slots, inner, strict=False)), strict=False),
+            rebuilt,
             sequences=inputs,
             outputs_info=start,
-            non_sequences=outside,
+            non_sequences=[each.copy() for each in outside],  # so that none is another's ancestor
             strict=True,
             return_updates=False,
         )

@@ -24,7 +24,7 @@ from bayesfish.inference import inputs, sampling
 from bayesfish.inference.density import Density
 from bayesfish.inference.fit import Fit, Fits, Method
 from bayesfish.inference.guide import Guide
-from bayesfish.inference.likelihood import NoMaximum, likelihood_density, maximise
+from bayesfish.inference.likelihood import Maximum, NoMaximum, likelihood_density, maximise
 from bayesfish.inference.nuts import STATISTICS
 from bayesfish.inference.posterior import Evaluator, in_chains, labelled
 from bayesfish.inference.summary import element, elements
@@ -79,7 +79,7 @@ def _prior_note(model: Model, priors: Priors, method: str) -> str:
     for name, prior in priors.items():
         given = name in model.priors or name.partition("[")[0] in model.priors
         text = f"= {prior.value:.6g}" if isinstance(prior, Fixed) else f"~ {prior}"
-        if isinstance(prior, Fixed) or method != "ml":
+        if (given or prior != Fixed(0.0)) and (isinstance(prior, Fixed) or method != "ml"):
             said.setdefault((name.partition("[")[0], text + " (default)" * (not given)), []).append(name)
     lines = [f"  {listing(names, 3)} {text}" for (_, text), names in said.items()]
     heading = "Maximum likelihood: priors serve only as starting points." if method == "ml" else "Priors:"
@@ -269,33 +269,34 @@ def _by_likelihood(model: Model, density: Density, options: Sampling, rng: np.ra
         "ml",
         options,
         groups,
-        log_likelihood=best.log_likelihood,
+        log_likelihood=float(best.log_likelihood), converged=best.converged,
         deviations=free.deviations,
     )
-    loose = np.abs(flat @ guide.root) / np.linalg.norm(guide.root, axis=0)
-    unbounded = [
-        name
-        for name, column in zip(free.names, loose.T, strict=True)
-        if (column > 0.5 * loose.max(axis=1, initial=0)).any()
-    ]
-    vanishing = {name for each in model.parameters(table) if each.may_be_lower for name in each.elements}
-    at_limit = [
-        name
-        for name in unbounded
-        if name in vanishing and best.free[free.names.index(name)] < guide.centre[free.names.index(name)]
-    ]
-    failures = ["The likelihood was still rising when the search stopped; use the default method."] * (
-        not best.converged
-    )
-    if ridge := [name for name in unbounded if name not in at_limit]:
+    at_limit, ridge = _unsettled(model, free, best, flat)
+    failures = []
+    if not best.converged:
+        failures.append("The likelihood was still rising when the search stopped; use the default method, nuts.")
+    if ridge:
         failures.append(
             f"The likelihood has no peak in {listing(ridge)}: the data alone do not settle it, and the intervals "
             "here are too narrow. Fix it, or give it a prior and use the default method, nuts."
         )
-    cautions = [
-        f"The likelihood is highest with {listing(at_limit)} at its lower limit, so it is held there."
-    ]
-    return replace(result, failures=tuple(failures), cautions=tuple(cautions) * bool(at_limit))
+    caution = f"The likelihood is highest with {listing(at_limit)} at a limit, so it is held there."
+    return replace(result, failures=tuple(failures), cautions=(caution,) * bool(at_limit))
+
+
+def _unsettled(model: Model, density: Density, best: Maximum, flat: np.ndarray) -> tuple[list[str], list[str]]:
+    """The parameters along the `flat` axes: those that rest on a possible limit, and the others."""
+    shares = np.abs(flat @ best.guide.root) / np.linalg.norm(best.guide.root, axis=0)
+    loose = (shares > 0.5 * shares.max(axis=1, keepdims=True, initial=0)).any(axis=0)
+    parameters = {name: each for each in model.parameters(density.graph.table) for name in each.elements}
+    at_limit: list[str] = []
+    ridge: list[str] = []
+    for n in np.flatnonzero(loose):
+        parameter, moved = parameters[density.names[n]], best.free[n] - best.guide.centre[n]
+        possible = parameter.may_be_lower if moved < 0 else np.isfinite(parameter.upper)
+        (at_limit if possible and abs(moved) > 2 else ridge).append(density.names[n])
+    return at_limit, ridge
 
 
 def _assembled(

@@ -13,6 +13,7 @@ from bayesfish.dynamics.curve import Curve
 from bayesfish.dynamics.maths import Value, exp, log, maximum, sqrt
 from bayesfish.dynamics.population import Draws, Population
 from bayesfish.dynamics.production import GROWTH, Growth, OwnGrowth
+from bayesfish.dynamics.removals import survivors
 from bayesfish.families.biomass import data
 from bayesfish.families.biomass.population import BiomassPopulation
 from bayesfish.families.biomass.timeline import Timeline
@@ -236,7 +237,7 @@ class Biomass(Model):
             state: Value, _: Value, harvest: Value, scale: Value, years: Value, deviation: Value
         ) -> list[Value]:
             before = exp(state)
-            left, lacking = _survivors(
+            left, lacking = survivors(
                 before if pulse else before + curve.production(before, p), harvest, scale
             )
             return [log(curve.grow(left, years, p) if pulse else left) + sigma * deviation, lacking]
@@ -342,15 +343,3 @@ def _scales(table: Table) -> tuple[float, float]:
             "nothing was harvested, so an index cannot tell the stock's size; add a biomass estimate"
         )
     return 8 * largest, 4 * largest
-
-
-def _survivors(available: Value, harvest: Value, scale: Value) -> tuple[Value, Value]:
-    """The biomass left by a recorded harvest, and by how many SDs that harvest was not there to be taken.
-
-    Exact unless under 2% of the harvest's size is left. Below that it bends smoothly to a floor, so that the
-    sampler is led back from parameters under which the stock would have been fished out.
-    """
-    margin = 0.02 * scale
-    left = maximum(available - harvest, margin)
-    gap = left - (available - harvest)
-    return left - gap * (margin / 2) / (gap + margin / 2), gap / (0.05 * scale)
