@@ -35,6 +35,12 @@ class Population(ABC):
     groups: Mapping[str, Sequence[str]] = {}
     """Further names, such as `juvenile`, by which a rule may choose several classes."""
 
+    shown: Sequence[str] = ()
+    """Quantities that get a figure of their own, besides the main one."""
+
+    def begin(self, rng: np.random.Generator) -> None:  # noqa: B027
+        """Draw whatever is random about the first year's stock; called once, before anything is read."""
+
     @abstractmethod
     def stock(self) -> np.ndarray:
         """The amount in each class, (classes, cases, draws), in the unit of catches and triggers."""

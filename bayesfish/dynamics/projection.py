@@ -45,6 +45,7 @@ def project(
     To the population's own quantities it adds `harvest`, `collapsed`, and for each named rule `harvest[NAME]`
     and `fired[NAME]`, the times that it has been applied. `integrals` in `keep` keeps those of every year.
     """
+    population.begin(rng)
     log = _Log(population, rules, keep)
     moments = sorted({rule.at for rule in rules}) if population.seasonal else [0.0]
     with np.errstate(over="ignore", invalid="ignore"):
@@ -72,7 +73,8 @@ class _Log:
         self.series: dict[str, list[np.ndarray]] = defaultdict(list)
         self.integrals: dict[int, dict[str, np.ndarray]] = {}
         self.names = list(dict.fromkeys(rule.name for rule in rules if rule.name))
-        awaited = {rule.after for rule in rules}
+        self.triggered = [rule.name for rule in rules if rule.name and rule.when_above is not None]
+        awaited = {*self.triggered, *(rule.after for rule in rules)}
         self.fired = {
             name: _NOTHING for name in self.names if name in awaited or self.wants(f"fired[{name}]")
         }
@@ -136,7 +138,7 @@ class _Log:
             "mean": last[self.main] / years if self.continuous else self.main_sum / (years + 1),
             "final": self.population.quantities()[self.main],
             "collapse": self.lowest <= self.floor,
-        }
+        } | {f"fired[{name}]": self.fired[name] for name in self.triggered}
         return Trajectory(self.population.start, years, self.main, dict(self.series), self.integrals, outcome)
 
 

@@ -1,16 +1,18 @@
 """A forecast in sentences and figures."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from bayesfish.common.wording import chance, figure, listing
 from bayesfish.families.charts import Band, Chart, Line, Mark, Panel, Reference, Surface
-from bayesfish.management.ensemble import Ensemble, Sweep
+from bayesfish.management.ensemble import Ensemble, year
 from bayesfish.management.outcomes import Outcomes, heading
+from bayesfish.management.risks import Risk
+from bayesfish.management.sweeps import Sweep
 
 _SURE = 0.9
-_MOST_PANELS = 12
+_MOST_PANELS = 18
 
 
 def unit(ensemble: Ensemble, quantity: str) -> str:
@@ -42,12 +44,21 @@ def _one_plan(sweep: Sweep, found: Outcomes) -> str:
         final += f" (95% interval {figure(value['final_lower'], 2)} to {figure(value['final_upper'], 2)})"
     average = figure(value[f"mean_{main}"], 4 if sweep.count == 1 else 3)
     clauses.append(
-        f"{main} averages {average} and is {final} at the start of {ensemble.start + ensemble.years}"
+        f"{main} averages {average} and is {final} at the start of {year(ensemble.start + ensemble.years)}"
     )
     if value["mean_harvest"]:
         clauses.append(
             f"the harvest averages {figure(value['mean_harvest'])}{unit(ensemble, 'harvest')} a year"
         )
+    for key in (key for key in value if key.startswith("fired[")):
+        times = (
+            f"{value[key]:.2g} times on average"
+            if sweep.count > 1
+            else "once"
+            if value[key] == 1
+            else f"{value[key]:g} times"
+        )
+        clauses.append(f"{key.removeprefix('fired[')[:-1]} is triggered {times}")
     if value["collapse"]:
         falls = (
             "the stock collapses"
@@ -66,20 +77,22 @@ def _over_grid(sweep: Sweep, found: Outcomes) -> str:
             clauses.append(f"{statement} holds in {np.count_nonzero(last):,} of the {size:,} cases")
         else:
             clauses.append(
-                f"the chance that {statement} runs from {chance(last.min())} to {chance(last.max())}, and is at "
-                f"least {_SURE:.0%} in {np.count_nonzero(last >= _SURE):,} of the {size:,} cases"
+                f"the chance that {statement} runs from {chance(last.min())} to {chance(last.max())}, and "
+                f"is at least {_SURE:.0%} in {np.count_nonzero(last >= _SURE):,} of the {size:,} cases"
             )
     if not clauses:
         final = found.figures[f"final_{main}"]
         clauses.append(
-            f"over the {size:,} cases, the final {main} runs from {figure(final.min())} to {figure(final.max())}"
+            f"over {size:,} cases, the final {main} runs from {figure(final.min())} to {figure(final.max())}"
         )
     return "; ".join(clauses) + "."
 
 
-def charts(ensemble: Ensemble, sweeps: Mapping[str, Sweep], outcomes: Mapping[str, Outcomes]) -> list[Chart]:
+def charts(
+    ensemble: Ensemble, sweeps: Mapping[str, Sweep], outcomes: Mapping[str, Outcomes], risks: Sequence[Risk]
+) -> list[Chart]:
     plain = {name: sweep for name, sweep in sweeps.items() if not sweep.scenario.grid}
-    found = [*_fans(ensemble, plain), *_risks_by_year({name: outcomes[name] for name in plain})]
+    found = [*_fans(ensemble, plain, risks), *_risks_by_year({name: outcomes[name] for name in plain})]
     found += [_grid(sweep, outcomes[name]) for name, sweep in sweeps.items() if name not in plain]
     warning = f" {ensemble.warning}" if ensemble.warning else ""
     return [Chart(each.name, each.title, each.caption + warning, each.panels) for each in found]
@@ -90,30 +103,30 @@ def _label(ensemble: Ensemble, quantity: str) -> str:
     return fit.model.labels(fit.table).get(quantity, quantity.capitalize())
 
 
-def _fans(ensemble: Ensemble, sweeps: Mapping[str, Sweep]) -> Iterator[Chart]:
-    fans: dict[str, dict[str, np.ndarray]] = {ensemble.main: {}, "harvest": {}}
+def _fans(ensemble: Ensemble, sweeps: Mapping[str, Sweep], risks: Sequence[Risk]) -> Iterator[Chart]:
+    fans: dict[str, dict[str, np.ndarray]] = {
+        quantity: {} for quantity in (ensemble.main, *ensemble.population.shown, "harvest")
+    }
     for name, sweep in sweeps.items():
         for _, runs in sweep.chunks({}, fans.keys()):
             for quantity, by_scenario in fans.items():
                 by_scenario[name] = sweep.series(quantity, runs, 1)[:, 0]
     fans["harvest"] = {name: values for name, values in fans["harvest"].items() if values.any()}
-    captions = {
-        ensemble.main: "The stock at the start of each year, before that year's harvest.",
-        "harvest": "The harvest actually taken in each year.",
-    }
     for quantity, by_scenario in fans.items():
         panels = []
+        lines = [Reference(y=level, label=f"{level:g}") for risk in risks for level in risk.levels(quantity)]
         for name, values in by_scenario.items():
             low, high = np.nanquantile(values[[0, -1]], [0.025, 0.975], axis=1)
             runaway = bool(low.min() > 0 and high[-1] > 30 * high[0])  # a linear axis would hide the median
             band = Band(ensemble.start + np.arange(len(values)), values)
-            panels.append(Panel("Year", _label(ensemble, quantity), [band], name, log_y=runaway))
-        caption = captions[quantity]
+            panels.append(Panel("Year", _label(ensemble, quantity), [band, *lines], name, log_y=runaway))
+        caption = "At the start of each year, before that year's harvest."
+        caption = "The harvest actually taken in each year." if quantity == "harvest" else caption
         if any(values.shape[1] > 1 for values in by_scenario.values()):
             caption += " The line is the median; the bands hold 50% and 95% of the paths."
         if any(panel.log_y for panel in panels):
             caption += " Where the stock may run away, the axis is logarithmic."
-        stem = "forecast" if quantity == ensemble.main else "forecast-harvest"
+        stem = "forecast" if quantity == ensemble.main else f"forecast-{quantity}"
         for page, first in enumerate(range(0, len(panels), _MOST_PANELS), 1):
             name = stem if page == 1 else f"{stem}-{page}"
             yield Chart(name, f"Forecast {quantity}", caption, panels[first : first + _MOST_PANELS])
@@ -126,7 +139,7 @@ def _risks_by_year(outcomes: Mapping[str, Outcomes]) -> Iterator[Chart]:
             if chances.times is not None:
                 lines.setdefault(text, []).append(Line(chances.times, chances.values[0], name))
     if lines:
-        panels = [Panel("Year", "Probability", marks, text) for text, marks in lines.items()]
+        panels = [Panel("Year", "Probability", marks, text, y_limits=(0, 1)) for text, marks in lines.items()]
         yield Chart("risk", "Risk by year", "The share of paths on which the statement holds.", panels)
 
 
@@ -157,7 +170,6 @@ def _grid(sweep: Sweep, found: Outcomes) -> Chart:
         marks: list[Mark] = [
             Line(xs, row, f"{others[0]} = {y:g}" if others else "") for y, row in zip(ys, z, strict=True)
         ]
-        marks += [Reference(y=0.5)] if label == "Probability" and sweep.count > 1 else []
         panels.append(
             Panel(x, label, marks, title, log_y=bool(label != "Probability" and z.max() > 1000 * z.min() > 0))
         )

@@ -1,43 +1,30 @@
-"""The draws of one or several fits, pooled by weight, and swept over the cases of a scenario."""
+"""The draws of one or several fits, to be pooled by weight."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from bayesfish.common import limits
-from bayesfish.common.console import log, progress
+from bayesfish.common.console import log
 from bayesfish.common.errors import InputError, unknown
 from bayesfish.common.wording import chance, listing
 from bayesfish.dynamics.projection import Trajectory
-from bayesfish.families.priors import Distribution
 from bayesfish.inference.fit import Fit, Fits
-from bayesfish.management import settings
 from bayesfish.management.paths import Paths
-from bayesfish.management.plans import is_random, remarks
-from bayesfish.management.risks import Risk, Series
 from bayesfish.management.rules import TIMING
-from bayesfish.management.scenarios import Cases, Scenario
+from bayesfish.management.scenarios import Scenario
 from bayesfish.management.sources import check_seed, doubt, opened
-
-REPLICATES = 4_000
-"""Paths of a model with everything fixed, when its future is random."""
-
-_CHUNK = 40_000  # numbers in a state array: a few such arrays then stay in the processor's cache
 
 type Weights = Mapping[str, float] | Sequence[float] | None
 
 
-@dataclass(frozen=True)
-class Chances:
-    """The probability of a statement in each case, (cases, times). `times` is None for a whole horizon."""
-
-    times: np.ndarray | None
-    values: np.ndarray
+def year(number: int) -> str:
+    """A year in a sentence. A model with no dated data counts from 0."""
+    return str(number) if number >= 1000 else f"year {number}"
 
 
 def check_count(value: object, name: str, most: int) -> None:
@@ -115,8 +102,9 @@ class Ensemble:
         first, end = self.start, self.start + self.years
         origin = "the start that was given" if any(self.starts.values()) else "each draw's last state"
         return (
-            f"The forecast runs from {origin}, at the start of year {first}, to the start of {end}. The stock is "
-            f"counted at the start of each year, before that year's harvest; harvests are those of {first} to {end - 1}."
+            f"The forecast runs from {origin}, at the start of {year(first)}, to the start of {year(end)}. "
+            "The stock is counted at the start of each year, before that year's harvest, so the last harvest "
+            f"is in {year(end - 1)}."
         )
 
     def announce(self) -> None:
@@ -138,128 +126,21 @@ class Ensemble:
         return found
 
     def trial(self, scenario: Scenario) -> list[tuple[Paths, Trajectory]]:
-        """Each fit run on two draws and the first case, so that a mistake shows before any long work."""
-        first = {key: values[:1] for key, values in scenario.cases().items()}
+        """Each fit run on two draws and two cases, so that a mistake shows before any long work."""
+        ends = {
+            key: np.array([values[0]] * 2 if scenario.field(key) in TIMING else [min(values), max(values)])
+            for key, values in scenario.grid.items()
+        }
         runs = []
         for name, paths in self.paths(scenario, dict.fromkeys(self.fits, 2)).items():
             with placed(self.place(name)):
-                runs.append((paths, paths.run(first, None)))
+                runs.append((paths, paths.run(ends, None)))
         return runs
 
     def share_out(self, total: int) -> dict[str, int]:
         """`total` paths among the fits, as near to their weights as whole numbers allow."""
         edges = np.rint(np.cumsum([0, *(self.weights[name] for name in self.fits)]) * total)
         return dict(zip(self.fits, map(int, np.diff(edges)), strict=True))
-
-
-class Sweep:
-    """One scenario of an ensemble. `rules` are all the named rules that a risk may speak of."""
-
-    def __init__(
-        self,
-        ensemble: Ensemble,
-        name: str,
-        scenario: Scenario,
-        rules: Collection[str],
-        most: int | None = None,
-    ) -> None:
-        self.ensemble, self.name, self.scenario, self.rules = ensemble, name, scenario, rules
-        with placed(f"scenario {name}"):
-            scenario.check()
-            for fit in ensemble.fits.values():
-                settings.check(scenario, fit.model.parameters(fit.table))
-            self._trials = ensemble.trial(scenario)
-            self.count = min(ensemble.draws or self._natural_count(), most or limits.DRAWS)
-            limits.within(
-                self.count * ensemble.years, limits.CELLS, "years times draws", "ask for fewer draws"
-            )
-            self.members = ensemble.paths(scenario, ensemble.share_out(self.count))
-        assumed, idle = remarks(scenario.rules, ensemble.population, ensemble.years)
-        ensemble.notes += assumed
-        ensemble.warnings += [f"In scenario {name}, {each}." for each in idle if not self._timing_is_swept]
-        self._undefined: set[str] = set()
-
-    @property
-    def _timing_is_swept(self) -> bool:
-        return any(self.scenario.field(key) in TIMING for key in self.scenario.grid)
-
-    @property
-    def quantities(self) -> list[str]:
-        """What is reported. Only a rule that waits on something has a count of the times that it fired."""
-        named = [rule for rule in self.scenario.rules if rule.name]
-        waiting = [rule for rule in named if {"when_above", "after", "chance"} & set(rule.given)]
-        own = [f"harvest[{rule.name}]" for rule in named] + [f"fired[{rule.name}]" for rule in waiting]
-        stock = [name for name in self.ensemble.quantities if name not in ("harvest", "collapsed")]
-        return list(dict.fromkeys([*stock, "harvest", *own, "collapsed"]))
-
-    def _natural_count(self) -> int:
-        sizes = [fit.draws.sizes["draw"] for fit in self.ensemble.fits.values()]
-        if len(sizes) > 1:
-            return max(*sizes, REPLICATES)
-        paths = self._trials[0][0]
-        drawn = any(
-            isinstance(each, Distribution)
-            for each in settings.read(self.scenario.set, paths.parameters).values()
-        )
-        random = paths.is_noisy or drawn or any(map(is_random, self.scenario.rules))
-        return REPLICATES if sizes[0] == 1 and random else sizes[0]
-
-    def needs(self, risks: Sequence[Risk]) -> set[str]:
-        """The series that `risks` speak of. Whatever they name that is not there is refused."""
-        used: set[str] = set()
-        for name, (paths, path) in zip(self.ensemble.fits, self._trials, strict=True):
-            with placed(self.ensemble.place(name)):
-                used = used.union(*(paths.evaluate(risk, path, self.rules).used for risk in risks))
-        return used
-
-    def chunks(
-        self, cases: Cases, keep: Collection[str] | None
-    ) -> Iterator[tuple[np.ndarray, list[Trajectory]]]:
-        """The numbers of a few cases at a time, with each fit's projection of them."""
-        size = max(map(len, cases.values()), default=1)
-        timings = [values for key, values in cases.items() if self.scenario.field(key) in TIMING]
-        kinds = np.unique(timings, axis=1, return_inverse=True)[1].ravel() if timings else np.zeros(size)
-        width = self.count * len(self.ensemble.population.classes)
-        step = max(
-            1, min(_CHUNK // width, 2_000_000 // (width * self.ensemble.years) if keep != set() else size)
-        )
-        done = 0
-        with progress(f"Forecasting {self.name}", size) as show, placed(f"scenario {self.name}"):
-            for kind in np.unique(kinds):
-                alike = np.flatnonzero(kinds == kind)
-                for numbers in np.array_split(alike, math.ceil(len(alike) / step)):
-                    some = {key: values[numbers] for key, values in cases.items()}
-                    yield numbers, [paths.run(some, keep) for paths in self.members.values()]
-                    show(done := done + len(numbers))
-
-    def pooled(self, parts: Sequence[np.ndarray], cases: int) -> np.ndarray:
-        """Each fit's array side by side, (..., cases, paths)."""
-        wide = [
-            np.broadcast_to(part, (*part.shape[:-2], cases, paths.count))
-            for part, paths in zip(parts, self.members.values(), strict=True)
-        ]
-        return wide[0] if len(wide) == 1 else np.concatenate(wide, axis=-1)
-
-    def series(self, name: str, runs: Sequence[Trajectory], cases: int) -> np.ndarray:
-        """One quantity, (times, cases, paths)."""
-        return self.pooled([np.stack(np.broadcast_arrays(*run.series[name])) for run in runs], cases)
-
-    def chances(self, risk: Risk, runs: Sequence[Trajectory], cases: int) -> Chances:
-        found = [
-            paths.evaluate(risk, run, self.rules)
-            for paths, run in zip(self.members.values(), runs, strict=True)
-        ]
-        if any(each.undefined for each in found) and risk.text not in self._undefined:
-            self._undefined.add(risk.text)
-            log.warning(
-                f"In scenario {self.name}, part of {risk.text!r} is undefined on some paths; a comparison with "
-                "it counts there as false."
-            )
-        values = [each.value.values if isinstance(each.value, Series) else each.value[None] for each in found]
-        events = self.pooled([each.reshape(len(each), *(each.shape[1:] or (1, 1))) for each in values], cases)
-        shares = np.count_nonzero(events, axis=-1).T / self.count
-        first = found[0].value
-        return Chances(np.arange(first.first, first.last + 1) if isinstance(first, Series) else None, shares)
 
 
 def _fits(given: Any) -> dict[str, Fit]:

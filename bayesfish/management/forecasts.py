@@ -16,7 +16,7 @@ from bayesfish.families.charts import Chart
 from bayesfish.families.model import Model
 from bayesfish.inference.fit import Fits
 from bayesfish.management import advice, settings
-from bayesfish.management.ensemble import Ensemble, Sweep, Weights, check_count
+from bayesfish.management.ensemble import Ensemble, Weights, check_count
 from bayesfish.management.groups import GroupedForecast, each_group
 from bayesfish.management.outcomes import Outcomes, heading, outcomes
 from bayesfish.management.risks import Risk, statements
@@ -24,6 +24,7 @@ from bayesfish.management.saving import save
 from bayesfish.management.scenarios import Scenario, named
 from bayesfish.management.sources import opened
 from bayesfish.management.spread import check_interval, spread
+from bayesfish.management.sweeps import Sweep
 from bayesfish.tables.table import Table
 
 _STATISTICS = ("mean", "median", "lower", "upper")
@@ -44,9 +45,9 @@ def forecast(
     """Run `fit` forward for `years` under each of `scenarios`, a mapping of names to harvest rules.
 
     Every path continues its own draw's last state, unless `start` gives another, with that draw's parameters
-    and fresh process noise. A mapping of fits is averaged by `weights`, equal by default, and `start` may then
-    be given by name. `risks` are statements such as `biomass < 0.4 * Bmsy`. `draws` is the number of paths,
-    by default one for each draw; `grid_draws` is the most that a grid may use.
+    and fresh process noise. A mapping of fits is averaged by `weights`, equal by default; `start` may then be
+    given by name. `risks` are statements such as `biomass < 0.4 * Bmsy`. `draws` is the number of paths, by
+    default one for each draw; `grid_draws` is the most for a grid of over 100 cases.
     """
     plans, stated = named(scenarios), statements(risks)
     if grid_draws is not None:
@@ -92,13 +93,13 @@ class Forecast:
     ) -> None:
         self._ensemble, self._risks = ensemble, risks
         self.scenarios, self.warning = dict(scenarios), ensemble.warning
-        self.start, self.years = ensemble.start, ensemble.years
+        self.fits, self.start, self.years = ensemble.fits, ensemble.start, ensemble.years
         rules = [rule.name for scenario in scenarios.values() for rule in scenario.rules if rule.name]
         problems, self._sweeps = Problems(), dict[str, Sweep]()
         for name, scenario in scenarios.items():
             with problems.at():
                 self._sweeps[name] = Sweep(
-                    ensemble, name, scenario, rules, grid_draws if scenario.grid else None
+                    ensemble, name, scenario, rules, grid_draws if scenario.size > 100 else None
                 )
                 self._sweeps[name].needs(risks)
         problems.refuse_if_any()
@@ -108,8 +109,8 @@ class Forecast:
     def summary(self, interval: float = 0.95, *, grids: bool = True) -> pd.DataFrame:
         """Each quantity by scenario and year, with a column for each key of a grid unless `grids` is false.
 
-        The stock is that at the start of the year, and `harvest` is what was then taken during it. The mean of
-        `collapsed` is the probability that the stock has by then fallen to 1% of its start.
+        The stock is that at the start of the year, and `harvest` is what was then taken during it. The mean
+        of `collapsed` is the probability that the stock has by then fallen to 1% of its start.
         """
         check_interval(interval)
         chosen = {name: sweep for name, sweep in self._sweeps.items() if grids or not sweep.scenario.grid}
@@ -173,15 +174,17 @@ class Forecast:
         """A row for each scenario or grid case: the probability of each risk, and what the plan leads to.
 
         Harvests and stocks are medians over the paths, and `mean_` is the average over the years of a path.
-        `final_lower` and `final_upper` bound 95% of final stocks; `collapse` is a probability.
+        `final_lower` and `final_upper` bound 95% of final stocks; `collapse` is a probability, and
+        `fired[NAME]` the mean number of times that a rule with a trigger is applied.
         """
-        parts, columns = [], {}
+        parts, names = [], dict[str, None]()
         for name, found in self._outcomes.items():
             columns = {heading(text, each): each.values[:, -1] for text, each in found.chances.items()}
             columns |= found.figures
+            names |= dict.fromkeys(columns)
             parts.append(pd.DataFrame({"scenario": name} | self.scenarios[name].cases() | columns))
         keys = dict.fromkeys(key for scenario in self.scenarios.values() for key in scenario.grid)
-        return self._table(parts, ["scenario", *keys, *columns])
+        return self._table(parts, ["scenario", *keys, *names])
 
     def _table(self, parts: Sequence[pd.DataFrame], first: Sequence[str]) -> pd.DataFrame:
         frame = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=first)
@@ -223,7 +226,7 @@ class Forecast:
 
     def charts(self) -> list[Chart]:
         """Fans of the stock and the harvest by scenario, and the risks through time and over each grid."""
-        return advice.charts(self._ensemble, self._sweeps, self._outcomes)
+        return advice.charts(self._ensemble, self._sweeps, self._outcomes, self._risks)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write netCDF: the paths of the scenarios that have no grid, and a group for each table."""

@@ -1,4 +1,4 @@
-"""Advice for grouped fits, where each group is a stock of its own and one that fails does not stop the rest."""
+"""Advice for grouped fits. Each group is a stock of its own, and one that fails does not stop the rest."""
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence

@@ -1,14 +1,14 @@
-"""What a manager weighs in each case of a scenario, gathered in one pass that holds no more than a few cases."""
+"""What a manager weighs in each case of a scenario, gathered a few cases at a time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from bayesfish.management.ensemble import Chances, Sweep
 from bayesfish.management.risks import Risk
 from bayesfish.management.scenarios import Cases
 from bayesfish.management.spread import spread
+from bayesfish.management.sweeps import Chances, Sweep
 
 
 @dataclass(frozen=True)
@@ -35,14 +35,13 @@ def outcomes(sweep: Sweep, cases: Cases, risks: Sequence[Risk], figures: bool = 
         }
         final = spread(paths["final"], 0.95)
         found = {
-            "next_harvest": np.median(paths["next_harvest"], axis=-1),
-            "mean_harvest": np.median(paths["mean_harvest"], axis=-1),
-            f"mean_{main}": np.median(paths["mean"], axis=-1),
+            "next_harvest": spread(paths["next_harvest"], 0.95)["median"],
+            "mean_harvest": spread(paths["mean_harvest"], 0.95)["median"],
+            f"mean_{main}": spread(paths["mean"], 0.95)["median"],
             f"final_{main}": final["median"],
             "final_lower": final["lower"],
             "final_upper": final["upper"],
-            "collapse": paths["collapse"].mean(axis=-1),
-        }
+        } | {key: each.mean(axis=-1) for key, each in paths.items() if key.startswith(("collapse", "fired["))}
         for key, values in found.items():
             columns.setdefault(key, []).append(values)
     back = np.argsort(np.concatenate(order))

@@ -38,7 +38,7 @@ class _Draws(Mapping[str, np.ndarray]):
 
 
 class Paths:
-    """`count` paths from the draws of `fit`. Whatever the scenario, `seed` gives the same good and bad years."""
+    """`count` paths from the draws of `fit`. In any scenario, `seed` gives the same good and bad years."""
 
     def __init__(
         self,
@@ -65,10 +65,12 @@ class Paths:
             new = settings.values(element, setting, parameter, self.number, self.number_names, levels)
             self._change(self.changed, parameter.name, places, new)
         self.unfished = self._population(_Draws(self, self.changed))
+        self.unfished.begin(self._stream())
         self.plans = []
         for number, rule in enumerate(scenario.rules, 1):
             try:
                 self.plans.append(Plan(rule, self.unfished, years, count, partial(self._stream, number)))
+                self.plans[-1].check_timing(scenario.swept(number - 1, scenario.cases()))
             except InputError as error:
                 place = f"rule {rule.name or number}: " if len(scenario.rules) > 1 else ""
                 raise InputError(f"{place}{error}") from None
@@ -83,9 +85,9 @@ class Paths:
     def variable(self, name: str) -> np.ndarray:
         """A variable of the fit on each path, (..., 1, paths)."""
         if name not in self._variables:
-            values = self._variables[name] = (
-                self.fit.draws[name].to_numpy().take(self.picks, -1)[..., None, :]
-            )
+            values = self.fit.draws[name].to_numpy()
+            values = values if values.shape[-1] == self.count else values.take(self.picks, -1)
+            values = self._variables[name] = values[..., None, :]
             values.flags.writeable = False  # it serves every case
         return self._variables[name]
 

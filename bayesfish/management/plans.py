@@ -51,7 +51,7 @@ class Plan:
         """The rule for the cases in `swept`, which all have the same timing."""
         harvest = self.harvest
         at, first, last, every = (swept[key][0] if key in swept else getattr(harvest, key) for key in TIMING)
-        self._check_timing(at, first, last)
+        self.check_timing(swept)
         wait = 0 if first is None else int(first) - self.start
         year = np.arange(self.years)
         due = (year >= wait) & ((year - wait) % (every or 1) == 0)
@@ -84,14 +84,16 @@ class Plan:
             achieved=None if shortfall is None else 1 - shortfall,
         )
 
-    def _check_timing(self, at: float | None, first: float | None, last: float | None) -> None:
-        if at and not self.seasonal:
+    def check_timing(self, swept: Mapping[str, np.ndarray]) -> None:
+        """Refuse a time of year or a year that this population does not have."""
+        values = self.harvest.given | dict(swept)
+        if np.any(values.get("at", 0)) and not self.seasonal:
             raise InputError(
                 "this model moves in whole years, so a harvest has no time of year; leave out `at`, or fit a "
                 "biomass model with timing = pulse"
             )
-        for key, year in (("first_year", first), ("last_year", last)):
-            if year is not None and year < self.start:
+        for key in ("first_year", "last_year"):
+            if (year := np.min(values.get(key, self.start))) < self.start:
                 raise InputError(
                     f"{key} {year:g} is before the forecast; give a calendar year from {self.start} to "
                     f"{self.start + self.years - 1}"
@@ -152,7 +154,7 @@ def _selection(harvest: Harvest, population: Population) -> np.ndarray:
         )
     if harvest.measure in ("catch", "down_to") and selection[counted].any() and selection[~counted].any():
         raise InputError(
-            f"one {harvest.measure} cannot count {listing(population.spared)} with fish; write a rule for each"
+            f"{harvest.measure} cannot add {listing(population.spared)} to fish; write a rule for each"
         )
     return selection
 

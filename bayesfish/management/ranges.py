@@ -8,12 +8,13 @@ from bayesfish.common import limits
 from bayesfish.common.errors import InputError
 from bayesfish.families.parameters import Parameter
 from bayesfish.management import settings
-from bayesfish.management.ensemble import Ensemble, Sweep
+from bayesfish.management.ensemble import Ensemble
 from bayesfish.management.rules import SHARES
 from bayesfish.management.scenarios import Scenario, targets
+from bayesfish.management.sweeps import Sweep
 
 WHOLE = ("first_year", "last_year", "every")
-_STEPS = 41
+_STEPS = 26
 
 type Span = tuple[float, float] | None
 
@@ -71,7 +72,7 @@ def first_values(sweep: Sweep, vary: str, span: Span) -> np.ndarray:
     )
     if not stocks.any():
         raise InputError(f"the stock starts at nothing, so {vary} has no scale; say what to search `between`")
-    return _short(np.append(0, np.geomspace(stocks.mean() / 1000, 100 * stocks.max(), 2 * _STEPS)))
+    return _short(np.append(0, np.geomspace(stocks.mean() / 1000, 100 * stocks.max(), 3 * _STEPS)))
 
 
 def _chosen(classes: Sequence[str], spared: Sequence[str]) -> list[bool]:

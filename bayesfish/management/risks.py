@@ -109,7 +109,7 @@ class Expression:
                 return self._check(operand) and name in ("first", "final")
             case ast.Call(ast.Name("min" | "max"), [left, right], []):
                 return all([self._check(left), self._check(right), False])
-        self.refuse(f"{ast.unparse(node)[:60]!r} cannot be used; write it as in {self.example}")
+        return self.refuse(f"{ast.unparse(node)[:60]!r} cannot be used; write it as in {self.example}")
 
     def _events(self, operands: list[ast.expr], word: str) -> bool:
         if not all([self._check(operand) for operand in operands]):  # noqa: C419
@@ -124,6 +124,17 @@ class Risk(Expression):
         super().__init__(text)
         if not self.is_event:
             self.refuse(f"nothing is compared, so there is no probability; write it as in {_EXAMPLE}")
+
+    def levels(self, quantity: str) -> list[float]:
+        """The plain numbers with which `quantity`, or its mean, extremes or final value, is compared."""
+        found = []
+        for node in ast.walk(self.tree):
+            match node:
+                case ast.Compare(ast.Call(ast.Name(function), [side]), _, [ast.Constant() as level]):
+                    found += [syntax.number(level)] * (function != "sum" and _reference(side) == [quantity])
+                case ast.Compare(side, _, [ast.Constant() as level]) if _reference(side) == [quantity]:
+                    found.append(syntax.number(level))
+        return found
 
 
 def statements(risks: str | Iterable[str] | None) -> list[Risk]:

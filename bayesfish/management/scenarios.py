@@ -20,7 +20,7 @@ type Cases = Mapping[str, np.ndarray]
 
 
 class Scenario:
-    """A management plan. Of its `rules` that are due at one moment, each fish falls to the first that applies.
+    """A management plan. Of its `rules` due at one moment, each fish falls to the first that applies.
 
     `set` changes parameters for the forecast: to a number, a distribution, or an expression such as
     `"0.8 * r"`. `grid` maps keys (`rate`, `spring.rate`, `set.r`) to the values to sweep, or lists the keys
@@ -94,6 +94,10 @@ class Scenario:
         """What the swept `key` is in a rule: `rate` for `spring.rate`, and `set` for a parameter."""
         return self._targets[key][1] if key in self._targets else "set"
 
+    def owners(self, key: str) -> list[int]:
+        """The rules, by position, that the swept `key` belongs to."""
+        return self._targets[key][0] if key in self._targets else []
+
     def swept(self, rule: int, cases: Cases) -> dict[str, np.ndarray]:
         """The keys of one rule that differ by case."""
         return {field: cases[key] for key, (rules, field) in self._targets.items() if rule in rules}
@@ -131,7 +135,7 @@ class Scenario:
 def targets(key: str, rules: Sequence[Mapping[str, Any]]) -> tuple[list[int], str]:
     """The rules that `rate` or `spring.rate` refers to, and the key within them.
 
-    A bare key belongs to the rules that lack an amount, if it is one; else to those that have it; else to all.
+    A bare amount belongs to the rules that lack one; any bare key to those that have it, or else to all.
     """
     owner, _, field = key.rpartition(".")
     if field not in (*YEARLY, *TIMING):
@@ -195,7 +199,7 @@ def _settings(given: Any) -> dict[str, Any]:
 
 
 def scenario(given: Any) -> Scenario:
-    """A Scenario from a Harvest, a list of rules, a rule's keys, or a table with `rules`, `set` and `grid`."""
+    """A Scenario from a Harvest, a list of rules, a rule's keys, or a table of `rules`, `set` and `grid`."""
     if isinstance(given, Scenario):
         return given
     if isinstance(given, str):
@@ -232,12 +236,15 @@ def named(scenarios: Any) -> dict[str, Scenario]:
 def _is_one(keys: Mapping[str, Any]) -> bool:
     """Whether this is one scenario's own keys. Scenarios may themselves be called `catch` or `grid`."""
 
+    known = {*Harvest.model_fields, *_PARTS}
+
     def is_plan(value: Any) -> bool:
         if isinstance(value, list | tuple):
             return all(map(is_plan, value))
-        return isinstance(value, Harvest | Scenario | Mapping)
+        if isinstance(value, Mapping):
+            return not value or not known.isdisjoint(value)
+        return isinstance(value, Harvest | Scenario)
 
-    known = {*Harvest.model_fields, *_PARTS}
     return "rules" in keys or any(key in known and not is_plan(value) for key, value in keys.items())
 
 

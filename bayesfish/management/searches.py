@@ -20,7 +20,7 @@ from bayesfish.families.model import Model
 from bayesfish.inference.fit import Fits
 from bayesfish.management import forecasts
 from bayesfish.management.advice import unit
-from bayesfish.management.ensemble import Ensemble, Sweep, Weights, placed
+from bayesfish.management.ensemble import Ensemble, Weights, placed, year
 from bayesfish.management.groups import each_group, group_charts, group_findings
 from bayesfish.management.outcomes import heading, outcomes
 from bayesfish.management.ranges import WHOLE, first_values, limits_of, placeholder
@@ -28,6 +28,7 @@ from bayesfish.management.risks import Risk
 from bayesfish.management.scenarios import Scenario, named
 from bayesfish.management.sources import opened
 from bayesfish.management.spread import spread
+from bayesfish.management.sweeps import Sweep
 from bayesfish.tables.table import Table
 
 _DIGITS = 4
@@ -155,12 +156,12 @@ class _Search:
         self.tried: dict[float, float] = {}
         with placed(f"scenario {sweep.name}"):
             self._try(first_values(sweep, vary, span))
-        for _ in range(2):  # the goal may be met only in a narrow window around the best value
+        for _ in range(6):  # the goal may be met only in a narrow window around the best value
             values, chances = self.curve
             if not self._meets(chances).any() and chances.max() > chances.min():
                 best = int(chances.argmax())
                 self._between(values[max(best - 1, 0)], values[min(best + 1, len(values) - 1)])
-        for _ in range(6):
+        for _ in range(12):
             for low, high in self._crossings():
                 self._between(low, high)
 
@@ -184,7 +185,7 @@ class _Search:
 
     def _between(self, low: float, high: float) -> None:
         # Only values of a few digits are tried, so that the one reported is itself known to meet the goal.
-        inside = np.linspace(low, high, 13)[1:-1]
+        inside = np.linspace(low, high, 5)[1:-1]
         rounded = np.rint(inside) if self.whole else np.array([float(f"{x:.{_DIGITS}g}") for x in inside])
         self._try(rounded[(rounded > low) & (rounded < high)])
 
@@ -237,7 +238,10 @@ class _Search:
             f"{self.title}: the {edge.bound} {self.vary} for which {self.statement} holds{odds} is {value}."
         )
         if harvest.any():
-            said += f" In {ensemble.start} that is a harvest of {estimate(harvest, unit(ensemble, 'harvest').strip())}."
+            amount = estimate(harvest, unit(ensemble, "harvest").strip())
+            said += f" In {year(ensemble.start)} that is a harvest of {amount}."
+        if self.target < 0.5:  # such a statement is likely a danger, not a goal
+            said += f" For a lower chance, stay {'below' if edge.bound == 'least' else 'above'} {value}."
         return said
 
     def panel(self) -> Panel:
@@ -247,7 +251,9 @@ class _Search:
         edges = [edge for edge in self.edges() if not math.isnan(edge.value)]
         marks = [Reference(x=edge.value, label=f"{edge.bound}: {edge.value:g}") for edge in edges]
         curve = Line(values[shown], chances[shown])
-        return Panel(self.vary, "Probability", [curve, Reference(y=self.target), *marks], self.title)
+        return Panel(
+            self.vary, "Probability", [curve, Reference(y=self.target), *marks], self.title, y_limits=(0, 1)
+        )
 
 
 def _results(searches: Sequence[_Search], warning: str) -> Results:

@@ -20,7 +20,7 @@ type Setting = Fixed | Distribution | Expression
 
 
 def elements(name: str, parameters: Sequence[Parameter]) -> tuple[Parameter, list[int]]:
-    """The parameter that `name` refers to, and the positions in it: all for `survival`, one for `survival[2]`."""
+    """The parameter `name`, and the positions meant: all for `survival`, one for `survival[2]`."""
     for parameter in parameters:
         if name == parameter.name:
             return parameter, list(range(len(parameter.elements)))

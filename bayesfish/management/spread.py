@@ -14,19 +14,21 @@ def check_interval(interval: float) -> None:
 
 def spread(draws: np.ndarray, interval: float) -> dict[str, np.ndarray]:
     """Mean, median, lower and upper over the last axis, and the share that is `defined` (not NaN)."""
-    ordered = np.sort(np.asarray(draws, dtype=float), axis=-1)  # NaN goes last
-    count = (~np.isnan(ordered)).sum(axis=-1, keepdims=True)
-    found = {}
+    ordered = np.array(draws, dtype=float, order="C")
+    ordered.sort(axis=-1)  # NaN goes last
+    gaps = np.isnan(ordered[..., -1]).any()
+    size = ordered.shape[-1]
+    count = (~np.isnan(ordered)).sum(axis=-1) if gaps else np.full(ordered.shape[:-1], size)
+
+    def ranked(place: np.ndarray) -> np.ndarray:
+        return np.take_along_axis(ordered, np.asarray(place, dtype=int)[..., None], -1)[..., 0]
+
+    last = np.maximum(count - 1, 0)
     with np.errstate(all="ignore"):
-        found["mean"] = np.nansum(ordered / count, axis=-1) + np.where(count[..., 0], 0, np.nan)
+        mean = (np.nansum if gaps else np.sum)(ordered, axis=-1) / count
+        found = {"mean": np.where(ordered[..., 0] == ranked(last), ordered[..., 0], mean)}  # free of rounding
         for name, level in {"median": 0.5, "lower": (1 - interval) / 2, "upper": (1 + interval) / 2}.items():
-            place = level * np.maximum(count - 1, 0)
-            below, above = (
-                np.take_along_axis(ordered, edge(place).astype(int), -1) for edge in (np.floor, np.ceil)
-            )
-            between = below * (1 - place % 1) + above * (place % 1)
-            found[name] = np.where(below == above, below, between)[..., 0]
-    certain = found["lower"] == found["upper"]
-    certain &= ordered[..., 0] == ordered[..., -1]
-    found["mean"] = np.where(certain, found["median"], found["mean"])  # free of rounding
-    return found | {"defined": count[..., 0] / ordered.shape[-1]}
+            place = level * last
+            below, above = ranked(np.floor(place)), ranked(np.ceil(place))
+            found[name] = np.where(below == above, below, below * (1 - place % 1) + above * (place % 1))
+    return found | {"defined": np.asarray(count / size)}

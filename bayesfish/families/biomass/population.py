@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from bayesfish.common.errors import InputError, unknown
+from bayesfish.dynamics.maths import Value
 from bayesfish.dynamics.population import Draws, Population
-from bayesfish.dynamics.production import Growth
+from bayesfish.dynamics.production import Exponential, Growth
 from bayesfish.families.priors import Fixed, parse_prior
 
 
@@ -28,6 +29,7 @@ class BiomassPopulation(Population):
             self.biomass = np.full_like(self.biomass, given.value)
         self._counted = self.biomass
         self._integral = np.zeros_like(self.biomass)
+        self._per_unit: dict[float, tuple[np.ndarray, np.ndarray]] = {}
 
     def stock(self) -> np.ndarray:
         return self.biomass[None]
@@ -38,18 +40,29 @@ class BiomassPopulation(Population):
     def advance(self, year: int, since: float, until: float, rng: np.random.Generator) -> None:
         before = self.biomass
         if self.seasonal:
-            self.biomass = self.growth.grow(before, until - since, self.draws)
-            self._integral = self._integral + self.growth.integral(
-                before, self.biomass, until - since, self.draws
-            )
+            self.biomass, area = self._grown(before, until - since)
+            self._integral = self._integral + area
         else:
             # Production follows the biomass counted before the harvest, unless none was left to produce it.
             produced = self.growth.production(self._counted, self.draws)
             self.biomass = np.maximum(before + produced, 0) * (before > 0)
-        if until == 1 and "sigma_process" in self.draws:
+        if until == 1 and "sigma_process" in self.draws and self.draws["sigma_process"].any():
             deviation = rng.standard_normal((1, self.biomass.shape[-1]))
             self.biomass = self.biomass * np.exp(self.draws["sigma_process"] * deviation)
         self._counted = self.biomass
+
+    def _grown(self, before: np.ndarray, years: float) -> tuple[np.ndarray, np.ndarray]:
+        """The biomass after `years`, and the area under its path."""
+
+        def grown(biomass: Value) -> tuple[np.ndarray, np.ndarray]:
+            after = self.growth.grow(biomass, years, self.draws)
+            return after, self.growth.integral(biomass, after, years, self.draws)
+
+        if not isinstance(self.growth, Exponential):
+            return grown(before)
+        if years not in self._per_unit:  # both are in proportion to the biomass, and every year is alike
+            self._per_unit[years] = grown(1.0)
+        return before * self._per_unit[years][0], before * self._per_unit[years][1]
 
     def quantities(self) -> dict[str, np.ndarray]:
         return self._with_status(self.biomass)
