@@ -1,4 +1,4 @@
-"""The sections on the fits themselves: their estimates, their ranking, and their checks."""
+"""The sections on the fits themselves: their estimates, and their ranking."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -193,67 +193,3 @@ def _remarks(frame: pd.DataFrame) -> list[str]:
         for remark, own in frame.groupby(column, sort=False)
         if remark
     ]
-
-
-def checks(standing: Standing) -> list[Block]:
-    """The model checks, and the health of the sampler."""
-    found = standing.contents.checks
-    blocks: list[Block] = []
-    folds: list[Block] = []
-    for place, key in enumerate(standing.ordered(found)):
-        frame = grids.without_blanks(pd.DataFrame(found[key]))
-        table = grids.grid(
-            frame.assign(check=frame["check"].map(_check_name)),
-            standing.titled("Checks", key),
-            file=standing.contents.files.get("checks", ""),
-            writers={"value": grids.rounded(3), "threshold": grids.rounded(3)},
-            rows=50,
-        )
-        own: list[Block] = [Bullets(found[key].findings), grids.in_words(table)]
-        if place:
-            folds.append(Fold(standing.label(key), own))
-        else:
-            blocks += own + illustrated(standing, key, found[key].charts, "check")
-    blocks += [Fold(f"The checks of {len(folds)} more", folds)] if len(folds) > 6 else folds
-    return blocks + _sampler(standing)
-
-
-def _check_name(name: str) -> str:
-    stem, bracket, rest = name.partition("[")
-    plain = {"mohn_rho": "Retrospective bias (Mohn's rho)", "mase": "Hindcast error (MASE)", "r_hat": "R-hat"}
-    return plain.get(stem, grids.words(stem)) + (f": {rest.removesuffix(']')}" if bracket else "")
-
-
-def _sampler(standing: Standing) -> list[Block]:
-    rows, traces = [], []
-    for name in [*standing.hypotheses, *standing.contents.earlier]:
-        fit = standing.fitted[name].fit
-        for group, each in fit.items() if isinstance(fit, Fits) else [("", fit)]:
-            if each.method == "nuts" or each.failures:
-                rows.append({"Fit": f"{name}/{group}" if group else name} | _health(each))
-                if (name == standing.leader and not traces) or (each.failures and len(traces) < 3):
-                    traces.append((rows[-1]["Fit"], each))
-    if not rows:
-        return []
-    writers = {"Worst R-hat": grids.places(3), "Least effective draws": grids.rounded(2)}
-    frame = pd.DataFrame(rows).sort_values("Verdict", ascending=False, kind="stable")
-    note = "A sound fit has R-hat at most 1.01, at least 400 effective draws, and next to no divergences."
-    blocks: list[Block] = [
-        Text("The sampler's health", "heading"),
-        grids.grid(frame, note=note, writers=writers, rows=60),
-    ]
-    for key, each in traces:
-        charts = [chart for chart in common_charts(each) if chart.name == "traces"]
-        blocks.append(Fold(standing.titled("The chains", key), illustrated(standing, key, charts)))
-    return blocks
-
-
-def _health(fit: Fit) -> dict[str, object]:
-    summary = fit.summary()
-    return {
-        "Verdict": "unreliable" if fit.failures else "sound",
-        "Worst R-hat": summary["r_hat"].max(),
-        "Least effective draws": summary["ess_bulk"].min(),
-        "Draws": fit.draws.sizes["draw"],
-        "Divergences": fit.settings.get("divergences"),
-    }

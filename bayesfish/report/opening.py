@@ -84,7 +84,8 @@ def _hypotheses(standing: Standing) -> list[Block]:
         if "group" in ranking.results:  # each group's sentences are led by its name
             firsts = {line.partition(": ")[0]: line for line in reversed(ranking.results.findings)}
             lines += [f"{lead}{', ' * bool(lead)}{line}" for line in reversed(firsts.values())]
-        elif findings := ranking.results.findings[:2]:
+        elif findings := list(ranking.results.findings):
+            findings[2:] = [line for line in findings[2:] if "unreliable" in line]
             lines.append(f"{lead[:1].upper()}{lead[1:]}{': ' * bool(lead)}{' '.join(findings)}")
     return _short(lines, 3)
 
@@ -115,13 +116,9 @@ def _cautions(standing: Standing) -> list[Block]:
         lines.append(f"No fit could be made for {fit.by} {listing(fit.refused)}; The fit, below, says why.")
     for key in standing.leading(contents.checks) if contents.checks else ():
         checks = contents.checks[key]
-        failed = checks[checks["verdict"] == "fail"]
-        if len(failed) and not standing.is_published(key):
-            which = f" by {key}" if len(contents.checks) > 1 else ""
-            lines += [
-                f"Failed{which}: {listing(own['check'])}. {advice}"
-                for advice, own in failed.groupby("advice", sort=False)
-            ]
+        if checks["verdict"].isin(["fail", "warn"]).any() and not standing.is_published(key):
+            whose = f"{key}: " if len(contents.checks) > 1 else ""
+            lines += [whose + line for line in checks.findings if not line.startswith("No model check fails")]
     lines += [*said(fit, "cautions"), *contents.omissions, *contents.notes]
     simulated = [name for name in standing.fitted if standing.simulated(name)]
     if simulated and leader not in simulated:

@@ -16,7 +16,7 @@ from bayesfish.inference.fit import Fit, Fits
 from bayesfish.management.forecasts import Forecast
 from bayesfish.management.groups import GroupedForecast
 from bayesfish.management.sources import check_seed, opened
-from bayesfish.report import evidence, opening, plans, questions, record
+from bayesfish.report import evidence, health, opening, plans, questions, record
 from bayesfish.report.blocks import Section
 from bayesfish.report.contents import AVERAGE, PUBLISHED, Contents, Fitted, Ranking
 from bayesfish.report.pictures import Gallery
@@ -76,7 +76,7 @@ def write(contents: Contents, path: Place, figures: Place | None = None) -> list
         Section("searches", "Searches", questions.searches(standing)),
         Section("analyses", "Analyses", questions.analyses(standing)),
         Section("published", "Published tables", record.references(standing)),
-        Section("checks", "Checks", evidence.checks(standing)),
+        Section("checks", "Checks", health.checks(standing)),
         Section("model", "Equations and priors", record.models(standing)),
         Section("data", "Data", record.data(standing)),
         Section("versions", "Versions and seed", record.provenance(standing)),

@@ -10,12 +10,12 @@ from bayesfish.common.errors import InputError, unknown
 from bayesfish.families.analysis import Results
 from bayesfish.families.charts import Chart
 from bayesfish.inference.fit import Fit, Fits
-from bayesfish.inference.inputs import SIMULATED
 from bayesfish.management.forecasts import Forecast
 from bayesfish.management.groups import GroupedForecast
 from bayesfish.management.sources import opened
 from bayesfish.report.drawing import draw
 from bayesfish.report.posteriors import prior_charts, trace_charts
+from bayesfish.tables.sheets import SIMULATED
 
 _SUMMARY = 9  # panels
 _MOST_GROUPS = 24

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-from bayesfish.families.priors import Earlier
 from bayesfish.inference.fit import Fit, Fits
 from bayesfish.report.contents import AVERAGE, PUBLISHED, Contents, Fitted
 from bayesfish.report.plots import is_simulated, members, stamp
@@ -73,18 +72,11 @@ class Standing:
         """Whether no parameter behind `key` is uncertain."""
         return all(fit.draws.sizes["draw"] == 1 for fit in self.fits(key))
 
-    def simulated(self, key: str, seen: tuple[str, ...] = ()) -> bool:
-        """Whether `key` rests on simulated data, its own or those of a fit that it draws on."""
+    def simulated(self, key: str) -> bool:
         name = self.split(key)[0]
         if name not in self.fitted:
             return any(map(self.simulated, self._averaged()))
-        fits = self.fits(key)
-        sources = {
-            prior.source for fit in fits for prior in fit.priors.values() if isinstance(prior, Earlier)
-        }
-        drawn_on = (sources & set(self.fitted)) - {name, *seen}
-        inherited = any(self.simulated(source, (name, *seen)) for source in drawn_on)
-        return self.fitted[name].simulated or inherited or any(map(is_simulated, fits))
+        return self.fitted[name].simulated or any(map(is_simulated, self.fits(key)))
 
     def stamp(self, key: str) -> str:
         return stamp(self.fits(key), self.simulated(key))

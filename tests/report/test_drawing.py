@@ -34,15 +34,25 @@ NORMAL = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
 HOSTILE = "_$\\frac{a}{$ 鯉 \x1b[31m"
 NAMES = [f"a hypothesis with a long name, number {number}" for number in range(9)]
 EVERY_MARK = [
-    Panel("Year", "Biomass (t)", [Band(YEARS, 1e8 + 1e7 * np.tile(NORMAL, (4, 1)), "fitted"), Reference(y=1e8, label="goal")]),
+    Panel(
+        "Year",
+        "Biomass (t)",
+        [Band(YEARS, 1e8 + 1e7 * np.tile(NORMAL, (4, 1)), "fitted"), Reference(y=1e8, label="goal")],
+    ),
     Panel("Year", "Harvest (t)", [Bars(YEARS, [5, 6, 0, 1], "spring"), Bars(YEARS, [1, 1, 2, 2], "fall")]),
-    Panel("B / Bmsy", "F / Fmsy", [Quadrants({"green": 0.25, "red": 0.75}), Line([2, 0.8], [0.4, 1.2], "path")]),
+    Panel(
+        "B / Bmsy", "F / Fmsy", [Quadrants({"green": 0.25, "red": 0.75}), Line([2, 0.8], [0.4, 1.2], "path")]
+    ),
     Panel("Hypothesis", "Score", [Points(NAMES, np.arange(9), "", np.arange(9) - 1, np.arange(9) + 1)]),
     Panel("Year", "Age", [Bubbles([2007, 2007, 2008], [1, 2, 1], [1.0, -4.0, np.nan])]),
-    Panel("From", "To", [Surface(["egg", "adult"], ["egg", "adult"], [[0, 0.25], [0.25, 0.5]], "Elasticity")]),
-    Panel("r", "", [Area([0, 1, 2], [0, 1, 0], "posterior")], "A title that is too long for one line of a panel"),
+    Panel(
+        "From", "To", [Surface(["egg", "adult"], ["egg", "adult"], [[0, 0.25], [0.25, 0.5]], "Elasticity")]
+    ),
+    Panel(
+        "r", "", [Area([0, 1, 2], [0, 1, 0], "posterior")], "A title that is too long for one line of a panel"
+    ),
     Panel("Rate", "Total", [Line([0, 1], [1, 10**i], f"removing {i} in 20") for i in range(20)], log_y=True),
-]  # fmt: skip
+]
 
 
 def drawn(*panels, **keywords):

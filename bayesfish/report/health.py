@@ -1,0 +1,91 @@
+"""The section on whether to trust the fits: the model checks, and the sampler's health."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from bayesfish.inference.fit import Fit, Fits
+from bayesfish.report import grids
+from bayesfish.report.blocks import Block, Bullets, Fold, Text
+from bayesfish.report.evidence import illustrated
+from bayesfish.report.posteriors import trace_charts
+from bayesfish.report.standing import Standing
+
+_CHECKS = {
+    "r_hat": "Agreement of the chains (R-hat)",
+    "ess": "Effective draws",
+    "mohn_rho": "Retrospective bias (Mohn's rho)",
+    "mase": "Hindcast error (MASE)",
+    "runs": "Runs of residuals",
+    "ppmr": "Posterior over prior mean (PPMR)",
+    "ppvr": "Posterior over prior squared CV (PPVR)",
+}
+
+
+def checks(standing: Standing) -> list[Block]:
+    """The leading hypothesis's checks with their figures, the others' folded, and then the sampler."""
+    found = standing.contents.checks
+    if not found:
+        return _sampler(standing)
+    first, *others = standing.ordered(found)
+    blocks = _checks(standing, first) + illustrated(standing, first, found[first].charts, "check")
+    folds: list[Block] = [Fold(standing.label(key), _checks(standing, key)) for key in others]
+    if folds:
+        blocks = [Text(standing.label(first), "heading"), *blocks, Text("The others' checks", "heading")]
+    return blocks + ([Fold(f"All {len(folds)}", folds)] if len(folds) > 6 else folds) + _sampler(standing)
+
+
+def _checks(standing: Standing, key: str) -> list[Block]:
+    results = standing.contents.checks[key]
+    frame = pd.DataFrame(results)
+    names = [
+        _CHECKS.get(check, grids.words(check)) + f": {of}" * bool(of)
+        for check, of in zip(frame["check"], frame.pop("of"), strict=True)
+    ]
+    frame = frame.assign(check=names)[["check", "verdict", "value", "threshold", "advice"]]
+    file, writers = standing.contents.files.get("checks", ""), dict.fromkeys(frame, grids.rounded(3))
+    doubtful = frame["verdict"].isin(["fail", "warn"])
+    worrying, rest = (
+        grids.in_words(grids.grid(part, file=file, writers=writers, rows=60))
+        for part in (frame[doubtful].sort_values("verdict", kind="stable"), frame[~doubtful])
+    )
+    blocks: list[Block] = [Bullets(results.findings)]
+    if worrying.rows:
+        blocks.append(replace(worrying, caption=standing.titled("Checks that fail or warn", key)))
+    return [*blocks, Fold(standing.titled(f"The {(~doubtful).sum()} that pass or were skipped", key), [rest])]
+
+
+def _sampler(standing: Standing) -> list[Block]:
+    rows, traces = [], []
+    for name in [*standing.hypotheses, *standing.contents.earlier]:
+        fit = standing.fitted[name].fit
+        for group, each in fit.items() if isinstance(fit, Fits) else [("", fit)]:
+            if each.method == "nuts" or each.failures:
+                rows.append({"Fit": f"{name}/{group}" if group else name} | _health(each))
+                if (name == standing.leader and not traces) or (each.failures and len(traces) < 3):
+                    traces.append((rows[-1]["Fit"], each))
+    if not rows:
+        return []
+    writers = {"Worst R-hat": grids.places(3), "Least effective draws": grids.rounded(2)}
+    frame = pd.DataFrame(rows).sort_values("Verdict", ascending=False, kind="stable")
+    note = "A sound fit has R-hat at most 1.01, at least 400 effective draws, and next to no divergences."
+    blocks: list[Block] = [
+        Text("The sampler's health", "heading"),
+        grids.grid(frame, note=note, writers=writers, rows=60),
+    ]
+    for key, each in traces:
+        blocks.append(
+            Fold(standing.titled("The chains", key), illustrated(standing, key, trace_charts(each)))
+        )
+    return blocks
+
+
+def _health(fit: Fit) -> dict[str, object]:
+    summary = fit.summary()
+    return {
+        "Verdict": "unreliable" if fit.failures else "sound",
+        "Worst R-hat": summary["r_hat"].max(),
+        "Least effective draws": summary["ess_bulk"].min(),
+        "Draws": fit.draws.sizes["draw"],
+        "Divergences": fit.settings.get("divergences"),
+    }
