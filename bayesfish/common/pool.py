@@ -37,8 +37,8 @@ class _Pool:
         )
 
     def stop(self) -> None:
+        self.executor.shutdown(kill_workers=True)
         self.lifeline[1].close()
-        self.executor.shutdown()
 
 
 _idle: list[_Pool] = []

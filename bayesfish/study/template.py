@@ -28,10 +28,10 @@ _CLOSING = """
 # options = {}
 # priors = {}
 
-[sampling]
-draws = 1000
-chains = 4
-seed = 1"""
+# [sampling]
+# draws = 1000
+# chains = 4
+# seed = 1"""
 
 _FORECAST = """
 # [forecast]
