@@ -69,11 +69,11 @@ class Year:
     recruits: Value
     noise: Sequence[Value]
     spared: Value = 0.0
-    restarted: Value = False
+    restarted: Value = 0
     seen: Sequence[Value] = ()
     counted: Sequence[Value] = ()
     reset: Sequence[Value] = ()
-    is_reset: Value = False
+    is_reset: Value = 0
     added: Sequence[Value] = ()
     escaped: Sequence[Value] = ()
 

@@ -65,7 +65,7 @@ def _indices(stock: Stock, table: Table, fitted: np.ndarray, replicates: xr.Data
 
 
 def _title(stock: Stock, age: int) -> str:
-    return f"Age {age}{'+' * (stock.cycle.plus_group and age == stock.ages[-1])}"
+    return f"Age {age}+" if stock.cycle.plus_group and age == stock.ages[-1] else f"Age {age}"
 
 
 def _residuals(stock: Stock, fitted: np.ndarray, sigma: np.ndarray) -> Chart:

@@ -41,6 +41,7 @@ _AGE = re.compile(
     r"(?:age|a|x|n|cpue|index)?[\s_.-]*(?:age)?(\d{1,3})(?:\.0*)?[\s_]*(\+|plus)?", re.IGNORECASE
 )
 _YEAR = re.compile(r"(y|yr|year|x)?[\s_.'-]*(\d{4}|\d{2})(?:\.0)?", re.IGNORECASE)
+_CORNER = re.compile(r"ages?\s*[/\\]\s*years?|years?\s*[/\\]\s*ages?", re.IGNORECASE)
 _UNIT = re.compile(r"\s*[(\[].*")
 
 
@@ -50,7 +51,8 @@ def index_at_age(sheets: Sequence[Sheet], reading: Reading) -> Table:
     if any(sheet.headings != own.headings for sheet, own in zip(long, sheets, strict=True)):
         kept = {role: name for role, name in reading.columns.items() if role != "index"}
         reading = reading.model_copy(update={"columns": kept})
-    table = assemble(long, ROLES, reading, join=False)
+    roles = [role for role in ROLES if role is not EFFORT or "effort" in reading.columns]
+    table = assemble(long, roles, reading, join=False)
     table = table.set_aside(pd.isna(table["age"]) | np.isnan(table["time"]), "no year or no age is given")
     codes, labels = pd.factorize(table["age"])
     found = [_AGE.fullmatch(str(label)) for label in labels]
@@ -81,6 +83,8 @@ def _is_plus(found: re.Match[str] | None) -> float:
 
 def _long(sheet: Sheet, reading: Reading) -> Sheet:
     time, age = sheet.find(TIME, reading), sheet.find(AGE, reading)
+    if not {"time", "age"} & set(reading.columns) and _CORNER.fullmatch(sheet.headings[0]):
+        time = age = []
     if time and age:
         return _tallied(sheet, reading, time + age)
     chosen = sheet.find(INDEX, reading) if "index" in reading.columns else sheet.headings

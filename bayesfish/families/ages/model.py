@@ -169,7 +169,7 @@ class Ages(Model):
             stock.check()
         except InputError as error:
             table.refuse(str(error))
-        return table.noting(*stock.notes()) if len(table) else table
+        return table.noting(*stock.notes())
 
     def parameters(self, table: Table) -> Sequence[Parameter]:
         return parameters(Stock.of(self, table))
@@ -202,14 +202,15 @@ class Ages(Model):
 
     def labels(self, table: Table) -> Mapping[str, str]:
         unit = table.unit("index") or "unit of the index"
-        by_age = {f"abundance[{age}]": f"Age {age} ({unit})" for age in Stock.of(self, table).ages}
+        stock = Stock.of(self, table)
+        by_age = {f"abundance[{age}]": f"Age {age} ({unit})" for age in stock.ages}
         totals = {
             "abundance": "All ages",
             "recruits": "Recruits",
             "eggs": "Female eggs",
             "harvest": "Harvest",
         }
-        return {name: f"{words} ({unit})" for name, words in totals.items()} | by_age
+        return {name: f"{words} ({unit})" for name, words in totals.items()} | by_age | _meanings(stock)
 
     def series_dims(self) -> Sequence[str]:
         return ("time", "age", "state_part")
@@ -233,6 +234,21 @@ class Ages(Model):
 
     def own_criterion(self, table: Table) -> Criterion | None:
         return _part("least_squares").criterion(Stock.of(self, table))
+
+
+def _meanings(stock: Stock) -> dict[str, str]:
+    found = {
+        "Z": "Mean total mortality of the fully caught ages (per year)",
+        "catchability": "Catchability over that of fully caught fish",
+        "eggs_per_recruit": "Female eggs that a recruit lays in its life",
+        "replacement_s0": "Egg survival at which the stock holds level",
+        "A": "Gain in length times (B + density)",
+    }
+    for switch in stock.cycle.switches:
+        where = switches.named(switch.ages)
+        found[f"a{switch.label}"] = f"Mortality at {where} apart from density (per year)"
+        found[f"b{switch.label}"] = f"Rise in mortality at {where} with density"
+    return found
 
 
 def _part(name: str) -> ModuleType:

@@ -13,6 +13,8 @@ from bayesfish.families.ages import packing, switches
 from bayesfish.families.ages.parameters import parameters, rates
 from bayesfish.families.ages.stock import Stock
 
+_OF_THE_PAST = ("N0", "die_off", "catchability", "sigma_index")
+
 
 class AgePopulation(Population):
     """Fish by age, in the unit of the index.
@@ -24,23 +26,34 @@ class AgePopulation(Population):
 
     def __init__(self, stock: Stock, draws: Draws, state: State) -> None:
         self._stock, self.state = stock, state
-        self.p = rates(stock, {each.name: draws[each.name] for each in parameters(stock)})
+        names = [each.name for each in parameters(stock) if each.name not in _OF_THE_PAST]
+        self.p = rates(stock, {name: draws[name] for name in names})
         self.start = int(stock.years[-1]) + 1 if stock.years.size else 0
         self.spared = ("eggs",) if stock.cycle.eggs else ()
         self.classes = (*self.spared, *map(str, stock.ages))
         self._shape = np.shape(state["fish"][0])
         self._left = np.ones((len(self.classes), 1, 1))
+        self._expected = False  # whether the first year's state still lacks that year's deviations
 
     @classmethod
     def at_end(cls, stock: Stock, draws: Draws, start: Mapping[str, Any]) -> Self:
         """The stock in the year after the data. With `start`, one that has always had that abundance."""
         state = packing.unpack(stock, draws["next_state"])
         if start:
-            state = stock.cycle.begin(_restarted(stock, state["fish"], start), Year(0.0, ()))
-        return cls(stock, draws, state)
+            with np.errstate(divide="ignore"):
+                state = stock.cycle.begin(_restarted(stock, state["fish"], start), Year(0.0, ()))
+        population = cls(stock, draws, state)
+        population._expected = bool(stock.years.size and not start)
+        return population
+
+    def begin(self, rng: np.random.Generator) -> None:
+        if self._expected:
+            year = self.year(rng)
+            luck = [year.recruits - self.year(None).recruits + year.noise[0], *year.noise[1:]]
+            self.state = self.state | {"fish": [n + e for n, e in zip(self.state["fish"], luck, strict=True)]}
 
     def stock(self) -> np.ndarray:
-        amounts = [self._eggs()] * len(self.spared) + [np.exp(n) for n in self.state["fish"]]
+        amounts = [self._eggs() for _ in self.spared] + [np.exp(n) for n in self.state["fish"]]
         return np.stack(np.broadcast_arrays(*amounts)) * self._left
 
     def remove(self, share: np.ndarray) -> None:
@@ -61,7 +74,8 @@ class AgePopulation(Population):
             picks = rng.integers(len(past), size=(1, 1, past.shape[-1])) if rng else None
             recruits = past.mean(axis=0) if picks is None else np.take_along_axis(past, picks, axis=0)[0]
         sigmas = [p.get("sigma_recruitment", 0.0)] + [p.get("sigma_process", 0.0)] * (len(stock.ages) - 1)
-        noise = rng.standard_normal((len(sigmas), 1, size)) if rng else np.zeros(len(sigmas))
+        varies = rng and any(np.any(sigma) for sigma in sigmas)
+        noise = rng.standard_normal((len(sigmas), 1, size)) if rng and varies else np.zeros(len(sigmas))
         return Year(recruits, [sigma * e for sigma, e in zip(sigmas, noise, strict=True)])
 
     def step(self, year: Year) -> None:

@@ -68,12 +68,11 @@ def _eggs_per_recruit(stock: Stock, survival: dict[int, np.ndarray]) -> np.ndarr
 
 
 def _next_state(stock: Stock, draws: xr.Dataset) -> xr.DataArray:
-    """The state at which forecasts start, so that no scenario reaches back into the last surveyed year."""
+    """The median state at which forecasts start, so that no scenario reaches back into the last survey."""
     values = arrays(draws)
     if stock.years.size:
         population = AgePopulation(stock, values, packing.unpack(stock, values["last_state"]))
-        year = population.year(np.random.default_rng(0))
-        population.step(replace(year, restarted=stock.years[-1] in stock.model.resets))
+        population.step(replace(population.year(None), restarted=stock.years[-1] in stock.model.resets))
         state = population.state
     else:
         state = stock.cycle.begin(list(np.log(values["N0"])), Year(0.0, ()))

@@ -173,6 +173,8 @@ class Stock:
         ages, survey, cycle = self.ages, self.survey, self.cycle
         oldest = "a plus group" if cycle.plus_group else "not a plus group (--set plus_group=true if it is)"
         said = [f"Recruits are age {ages[0]}. The oldest age, {ages[-1]}, is {oldest}."]
+        if not self.years.size:
+            return said
         if unseen := sorted(set(ages) - set(survey.seen_ages)):
             said.append(f"The survey has no age {listing(unseen)}: those fish are unobserved, not absent.")
         if self.model.fully_caught is None:
@@ -202,6 +204,8 @@ def _ages(model: "Ages", table: Table) -> range:
         tables = (getattr(model, name) for name in ("fecundity", "length", "maturity"))
         known = [age for each in tables if isinstance(each, Mapping) for age in each]
         known = [*known, table["age"].min(), table["age"].max()] if len(table) else known
+        listed = model.fecundity or model.length
+        known = known or ([1, len(listed)] if listed else [])
     if len(set(known)) < 2:
         raise InputError("with no data, the ages must be given, as in --set ages=1-8")
     limits.within(max(known), MOST_AGES, "years of age", "look for a mistyped age")
