@@ -77,7 +77,8 @@ def checked(table: Table, pulse: bool, lognormal: dict[str, bool]) -> Table:
                     table[column] == 0,
                     column,
                     f"a zero {role} is impossible under lognormal error. If nothing was measured, leave the "
-                    f"cell blank or use --missing {role}=0; if it is a true zero, use --set {role}_error=normal",
+                    f"cell blank or use --missing {role}=0; if it is a true zero, use --set "
+                    f"{role}_error=normal",
                 )
     if not pulse:
         with problems.at():
@@ -127,8 +128,8 @@ def _with_every_year(table: Table) -> Table:
     table.refuse_rows(
         ~np.isin(year, fished),
         "harvest",
-        "this year has no harvest, and yearly steps need one for every year of the data. Write 0 for a closed "
-        "year, or your best figure if it is not yet known; for dated removals use --set timing=pulse",
+        "this year has no harvest, and yearly steps need one for every year of the data. Write 0 for a "
+        "closed year, or your best figure if it is not yet known; for dated removals use --set timing=pulse",
     )
     if (skipped := np.setdiff1d(np.arange(year.min(), year.max()), fished)).size:
         table.refuse(f"there is no row for {listing(skipped)}; add each with its harvest, 0 if it was closed")

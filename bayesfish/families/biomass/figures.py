@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from bayesfish.families.biomass import recaptures
 from bayesfish.families.biomass.results import kobe
 from bayesfish.families.charts import Band, Bars, Chart, Line, Mark, Panel, Points, Quadrants, Reference
 from bayesfish.tables.table import Table
@@ -19,6 +20,8 @@ def charts(model: "Biomass", table: Table, draws: xr.Dataset, replicates: xr.Dat
     found = [_trajectory(model, table, draws)]
     if "index" in table:
         found.append(_indices(model, table, replicates))
+    if "recaptured" in table:
+        found.append(recaptures.chart(table, replicates))
     if model.has_capacity:
         found += [_status(draws), _kobe(draws), _production(model, table, draws)]
     return found

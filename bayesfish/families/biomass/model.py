@@ -14,7 +14,7 @@ from bayesfish.dynamics.maths import Value, exp, log, maximum, sqrt
 from bayesfish.dynamics.population import Draws, Population
 from bayesfish.dynamics.production import GROWTH, Growth, OwnGrowth
 from bayesfish.dynamics.removals import survivors
-from bayesfish.families.biomass import data
+from bayesfish.families.biomass import data, recaptures
 from bayesfish.families.biomass.population import BiomassPopulation
 from bayesfish.families.biomass.timeline import Timeline
 from bayesfish.families.curves import curve_option, own_parameters
@@ -68,6 +68,9 @@ class Biomass(Model):
     resilience: Literal["very low", "low", "medium", "high"] | None = Field(
         None, description="sets the prior on r: very low, low, medium or high"
     )
+    area: float | None = Field(
+        None, gt=0, description="fit mark-recapture counts, biomass being per this area; 1 for the whole"
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -120,18 +123,19 @@ class Biomass(Model):
         return all(isinstance(self.priors.get(name), float) for name in self.curve.parameters)
 
     def roles(self) -> Sequence[Role]:
-        return data.ROLES
+        return data.ROLES + recaptures.ROLES * bool(self.area)
 
     def tidy(self, table: Table) -> Table:
         if not len(table):
             return table
         lognormal = {"index": self.index_error == "lognormal", "biomass": self.biomass_error == "lognormal"}
         pulse = self.is_pulsed(table)
-        table = data.checked(table, pulse, lognormal)
-        if "index" not in table and "biomass" not in table:
+        table = data.checked(recaptures.checked(table) if self.area else table, pulse, lognormal)
+        if "index" not in table and "biomass" not in table and not self.area:
             table.refuse(
-                "there is no index or estimate of biomass to fit; head a column `index`, `cpue` or `biomass`, "
-                "or name it with --column index=NAME"
+                "there is no index or estimate of biomass to fit; head a column `index`, `cpue` or "
+                "`biomass`, or name it with --column index=NAME. For mark-recapture counts, give --set "
+                "area=VALUE"
             )
         for name in self.index_timing if isinstance(self.index_timing, dict) else ():
             if name not in table.series("index"):
@@ -156,7 +160,7 @@ class Biomass(Model):
 
     def parameters(self, table: Table) -> Sequence[Parameter]:
         unit = table.unit("harvest", "biomass") or "unit of harvest"
-        capacity, typical = _scales(table)
+        capacity, typical = _scales(table, self.area)
         known = {
             "r": Parameter("r", self._growth_rate_prior(), "intrinsic growth rate", "per year"),
             "K": Parameter("K", _about(capacity, 1), "carrying capacity", unit),
@@ -164,8 +168,9 @@ class Biomass(Model):
         }
         own = own_parameters(self.growth) if isinstance(self.growth, Curve) else None
         parameters = own or [known[name] for name in self.curve.parameters]
-        measured_from_start = (
-            "biomass" in table and self.times_of(table, "biomass")[0] < table["time"][0] // 1 + 1
+        measured_from_start = any(
+            role in table and self.times_of(table, role)[0] < table["time"][0] // 1 + 1
+            for role in ("biomass", "recaptured")
         )
         if self.has_capacity and (
             "depletion" in self.priors or not ("B0" in self.priors or measured_from_start)
@@ -201,7 +206,7 @@ class Biomass(Model):
             parameters.append(
                 Parameter("sigma_biomass", lognormal(0.15 * scale, 0.7), meaning, its_unit, may_be_lower=True)
             )
-        return parameters
+        return parameters + [recaptures.SCATTER] * ("recaptured" in table)
 
     def _growth_rate_prior(self) -> Distribution:
         if self.resilience is None:
@@ -222,6 +227,8 @@ class Biomass(Model):
             self._observe(
                 graph, "biomass", line.at(states, self.times_of(table, "biomass")), graph["sigma_biomass"]
             )
+        if self.area:
+            recaptures.observe(graph, line.at(states, self.times_of(table, "recaptured")), self.area)
 
     def _states(self, graph: "Graph", table: Table, line: Timeline) -> Value:
         """Log biomass at every moment of the timeline."""
@@ -243,7 +250,7 @@ class Biomass(Model):
             return [log(curve.grow(left, years, p) if pulse else left) + sigma * deviation, lacking]
 
         first = log(p["B0"] if "B0" in p else p["depletion"] * p["K"]) + sigma * deviations[0]
-        scale = np.maximum(line.harvest, 1e-9 * _scales(table)[1])
+        scale = np.maximum(line.harvest, 1e-9 * _scales(table, self.area)[1])
         later, lacking = graph.recur(
             step, [first, 0.0], line.harvest, scale, np.diff(line.times), deviations[1:]
         )
@@ -287,7 +294,9 @@ class Biomass(Model):
         return BiomassPopulation(self.curve, self.is_pulsed(table), year, draws, start)
 
     def analyses(self) -> Mapping[str, Callable[..., "Analysis"]]:
-        return {"status": _results().status}
+        from bayesfish.families.biomass.ecotrophic import ecotrophic
+
+        return {"status": _results().status, "ecotrophic": ecotrophic}
 
     def equations(self, table: Table) -> Sequence[str]:
         return _results().equations(self, table)
@@ -313,7 +322,7 @@ class Biomass(Model):
         }
 
     def series_dims(self) -> Sequence[str]:
-        return ("time", "year")
+        return ("time", "year", "marking")
 
     def tracked(self) -> Sequence[str]:
         return ("B_Bmsy", "F_Fmsy") if self.has_capacity else ("biomass",)
@@ -331,13 +340,14 @@ def _about(median: float, sigma: float) -> Distribution | None:
     return lognormal(median, sigma) if median > 0 else None
 
 
-def _scales(table: Table) -> tuple[float, float]:
+def _scales(table: Table, area: float | None) -> tuple[float, float]:
     """Rough sizes of K and of a usual biomass, on which the default priors are centred; 0 with no data."""
     if not len(table):
         return 0.0, 0.0
     largest = float(table.frame["harvest"].groupby(np.floor(table["time"])).sum().max())
-    if "biomass" in table:
-        return max(8 * largest, 3 * float(np.nanmax(table["biomass"]))), _level(table["biomass"])
+    if area or "biomass" in table:
+        seen = recaptures.rough_biomass(table, area) if area else table["biomass"]
+        return max(8 * largest, 3 * float(np.nanmax(seen))), _level(seen)
     if largest == 0:
         table.refuse(
             "nothing was harvested, so an index cannot tell the stock's size; add a biomass estimate"

@@ -8,6 +8,7 @@ import xarray as xr
 from bayesfish.common.errors import InputError
 from bayesfish.common.wording import chance, estimate, listing
 from bayesfish.families.analysis import Analysis
+from bayesfish.families.biomass import recaptures
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:
@@ -67,8 +68,8 @@ def findings(model: "Biomass", table: Table, draws: xr.Dataset) -> list[str]:
         said.append(f"Biomass at the start of {year + 1} is {estimate(draws['biomass_end'], unit)}.")
     if "doubling_time" in draws:
         said.append(
-            f"Unfished, the stock doubles in {estimate(draws['doubling_time'], 'years')}. The share that must "
-            f"be removed each year to hold it level is {estimate(draws['break_even_rate'])}."
+            f"Unfished, the stock doubles in {estimate(draws['doubling_time'], 'years')}. The share that "
+            f"must be removed each year to hold it level is {estimate(draws['break_even_rate'])}."
         )
     if "MSY" in draws:
         said.append(
@@ -91,7 +92,8 @@ def cautions(model: "Biomass", table: Table, draws: xr.Dataset) -> list[str]:
         return []
     said = []
     years = model.timeline(table).years
-    seen = np.unique(np.floor(np.concatenate([model.times_of(table, role) for role in ("index", "biomass")])))
+    observed = [model.times_of(table, role) for role in ("index", "biomass", "recaptured")]
+    seen = np.unique(np.floor(np.concatenate(observed)))
     if (unseen := int(seen[0] - years[0])) >= 5:
         said.append(
             f"The first {unseen} years have harvests but no observation of the stock. They are used, but how "
@@ -99,12 +101,13 @@ def cautions(model: "Biomass", table: Table, draws: xr.Dataset) -> list[str]:
         )
     if model.has_capacity and len(seen) < 10:
         said.append(
-            f"With observations in only {len(seen)} years, K, MSY and the stock's status mostly reflect the priors."
+            f"With observations in only {len(seen)} years, K, MSY and the stock's status mostly reflect the "
+            "priors."
         )
     if "F" in draws and not model.is_pulsed(table) and (heavy := draws["F"].median("draw") > 1).any():
         said.append(
-            f"In {listing(years[heavy.to_numpy()])} the harvest exceeds the fitted biomass at the start of the "
-            "year. Check that harvest, biomass and the priors are in the same unit."
+            f"In {listing(years[heavy.to_numpy()])} the harvest exceeds the fitted biomass at the start of "
+            "the year. Check that harvest, biomass and the priors are in the same unit."
         )
     return said
 
@@ -133,4 +136,4 @@ def equations(model: "Biomass", table: Table) -> list[str]:
             if model.biomass_error == "lognormal"
             else "biomass ~ Normal(B, variance sd² + sigma_biomass²)"
         )
-    return lines
+    return lines + list(recaptures.EQUATIONS) * ("recaptured" in table)

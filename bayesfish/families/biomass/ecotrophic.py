@@ -1,0 +1,152 @@
+"""The ecotrophic coefficient: the share of a year's production that is harvested."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from bayesfish.common.errors import InputError
+from bayesfish.common.wording import chance, estimate, figure, listing
+from bayesfish.families.analysis import Analysis
+from bayesfish.families.charts import Band, Chart, Line, Panel, Points
+from bayesfish.tables.table import Table
+
+if TYPE_CHECKING:
+    from bayesfish.families.biomass.model import Biomass
+
+type ByYear = Annotated[list[PositiveFloat], Field(min_length=1)]
+
+_SHARES = np.linspace(0, 1.3, 27)
+_UNITS = {"", "kg/ha", "kg_ha", "kg_per_ha", "kgha"}
+
+
+def production(biomass: xr.DataArray | float, grams: xr.DataArray | float) -> xr.DataArray:
+    """kg/ha a year, from the mean biomass in kg/ha and the heaviest fish (Downing and Plante 1993)."""
+    return xr.DataArray(10**0.32 * biomass**0.94 * grams**-0.17)
+
+
+def ecotrophic(
+    model: "Biomass",
+    table: Table,
+    draws: xr.Dataset,
+    *,
+    max_weight_kg: ByYear | None = None,
+    p_over_b: PositiveFloat | None = None,
+    biomass: ByYear | None = None,
+    harvest: list[NonNegativeFloat] | None = None,
+    lake_biomass: PositiveFloat | None = None,
+    lake_max_weight_kg: PositiveFloat | None = None,
+) -> Analysis:
+    """Production, the share of it harvested, the share that holds the stock level, and a lake's target.
+
+    Biomass and harvest are in kg/ha. `max_weight_kg` is the heaviest fish, of each year or of all. `biomass`
+    and `harvest`, by year, replace the fit's own. `p_over_b` replaces the mean ratio of production to
+    biomass. `lake_biomass` and `lake_max_weight_kg` describe a lake with one year of data.
+    """
+    unit = table.unit("harvest", "biomass")
+    if max_weight_kg and biomass is None and unit.lower().replace(" ", "") not in _UNITS:
+        raise InputError(
+            f"production is predicted from biomass in kg/ha, but this fit is in {unit}; convert it"
+        )
+    if max_weight_kg is None and (p_over_b is None or biomass or harvest):
+        raise InputError(
+            "production depends on the heaviest fish; give it with --set max_weight_kg=10, or one for each "
+            "year. For the break-even share alone, give only p_over_b"
+        )
+    if (lake_biomass is None) != (lake_max_weight_kg is None):
+        raise InputError("a lake's target needs both lake_biomass (kg/ha) and lake_max_weight_kg")
+    if max([*(max_weight_kg or []), lake_max_weight_kg or 0]) > 1500:
+        raise InputError(
+            "the heaviest fish is given in kilograms, and this looks like grams; divide it by 1,000"
+        )
+    found = xr.Dataset()
+    if max_weight_kg:
+        found = _by_year(model, table, draws, max_weight_kg, biomass, harvest)
+    ratio = xr.DataArray(p_over_b) if p_over_b else found["p_over_b"].mean("year")
+    level = found["mean_biomass"].mean("year") if max_weight_kg else draws["biomass_end"]
+    rate = _break_even_rate(model, table, draws, level)
+    found = found.assign(mean_p_over_b=ratio, break_even_rate=rate, break_even_ec=rate / ratio)
+    said = [
+        f"To hold the stock level, the share of its production that must be harvested is "
+        f"{estimate(found['break_even_ec'])}."
+    ]
+    if "ec" in found:
+        enough = (found["ec"] > found["break_even_ec"]).mean("draw")
+        years = [f"{year} {chance(float(p))}" for year, p in zip(found["year"].values, enough, strict=True)]
+        said.append(f"The chance that a year's harvest took more than that: {listing(years)}.")
+    if lake_biomass and lake_max_weight_kg:
+        found["lake_production"] = production(lake_biomass, 1000 * lake_max_weight_kg)
+        found["lake_target"] = found["break_even_ec"] * found["lake_production"]
+        said.append(
+            f"A lake with {figure(lake_biomass, 4)} kg/ha and a heaviest fish of {lake_max_weight_kg:g} kg "
+            f"produces about {figure(float(found['lake_production']))} kg/ha a year, so its harvest should "
+            f"be at least {estimate(found['lake_target'], 'kg/ha')}. Monitor it, and adjust."
+        )
+    said.append(
+        "Production comes from a regression across lakes, for biomass in kg/ha. That regression's own "
+        "scatter is not in these intervals."
+    )
+    return Analysis(found, [_chart(found)], said)
+
+
+def _by_year(
+    model: "Biomass",
+    table: Table,
+    draws: xr.Dataset,
+    kilograms: list[float],
+    biomass: list[float] | None,
+    harvest: list[float] | None,
+) -> xr.Dataset:
+    if not len(table) and biomass is None:
+        raise InputError("this fit has no data, so give the mean biomass of each year with --set biomass=...")
+    years = model.timeline(table).years if len(table) else np.arange(len(biomass or [])) + 1
+
+    def yearly(name: str, values: list[float] | np.ndarray) -> xr.DataArray:
+        if len(values) != len(years) and not (name == "max_weight_kg" and len(values) == 1):
+            raise InputError(f"{name} has {len(values)} value(s), but needs one for each of {listing(years)}")
+        return xr.DataArray(np.resize(values, len(years)), {"year": years})
+
+    if biomass:
+        mean = yearly("biomass", biomass)
+    elif "mean_biomass" in draws:
+        mean = draws["mean_biomass"]
+    else:  # yearly steps have only the year's two ends
+        starts = draws["biomass"].rename(time="year")
+        mean = (starts + starts.shift(year=-1).fillna(draws["biomass_end"])) / 2
+    made = production(mean, 1000 * yearly("max_weight_kg", kilograms))
+    found = xr.Dataset({"mean_biomass": mean, "production": made, "p_over_b": made / mean})
+    if harvest is None and not len(table):
+        return found
+    line = None if harvest is not None else model.timeline(table)
+    taken = yearly("harvest", line.by_year(line.harvest) if line else harvest or [])
+    return found.assign(ec=taken / made, F=taken / mean)
+
+
+def _break_even_rate(
+    model: "Biomass", table: Table, draws: xr.Dataset, biomass: xr.DataArray
+) -> xr.DataArray:
+    """The share that one harvest a year must remove to undo a year's growth from `biomass`."""
+    p, before = {name: draws[name].to_numpy() for name in model.curve.parameters}, biomass.to_numpy()
+    if model.is_pulsed(table):
+        rate = 1 - before / model.curve.grow(before, 1.0, p)
+    else:
+        rate = model.curve.production(before, p) / before
+    return xr.DataArray(np.maximum(rate, 0), dims="draw")
+
+
+def _chart(found: xr.Dataset) -> Chart:
+    even = found["break_even_ec"].to_numpy()
+    shares = _SHARES * max(1, np.quantile(even, 0.99) / _SHARES[-1])
+    declines = Line(shares, (shares[:, None] > even).mean(axis=1))
+    panels = [Panel("Share of production harvested", "Chance that the stock declines", [declines])]
+    if "ec" in found:
+        years, ec = found["year"].to_numpy(), found["ec"].broadcast_like(found["break_even_ec"])
+        low, middle, high = ec.quantile([0.025, 0.5, 0.975], "draw").to_numpy()
+        marks = [
+            Band(years, np.tile(even, (len(years), 1)), "break-even"),
+            Points(years, middle, "harvested", low, high),
+        ]
+        panels.insert(0, Panel("Year", "Share of production harvested", marks))
+    caption = "A harvest above the break-even share shrinks the stock."
+    return Chart("ecotrophic", "Ecotrophic coefficient", caption, panels)
