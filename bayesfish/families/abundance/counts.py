@@ -52,13 +52,13 @@ def caught_from(size: Value, p: Value) -> dict[str, Any]:
     return _custom(lambda value, size, p: _log_binomial(value, size, pt.log1p(-p)), random, size, p)
 
 
-def removed_from(size: Value, log_escape: Value, before: np.ndarray) -> dict[str, Any]:
-    """The catch of each pass, which a fish escapes with the log chance given, after `before` were removed."""
+def removed_from(size: Value, log_escape: Value) -> dict[str, Any]:
+    """The catch of each pass, which a fish escapes with the log chance given, given the earlier passes."""
 
-    def logp(value: Value, size: Value, log_escape: Value, before: Value) -> Value:
-        return _log_binomial(value, size - before, log_escape)
+    def logp(value: Value, size: Value, log_escape: Value) -> Value:
+        return _log_binomial(value, size - (pt.cumsum(value) - value), log_escape)
 
-    def random(size_: Any, log_escape: Any, _: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
+    def random(size_: Any, log_escape: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
         # A whole new experiment: each pass meets what the drawn passes before it left.
         shape = np.broadcast_shapes(np.shape(size_), np.shape(log_escape), size or ())
         left, p = _whole(np.broadcast_to(size_, shape)[..., 0]), np.broadcast_to(-np.expm1(log_escape), shape)
@@ -68,7 +68,7 @@ def removed_from(size: Value, log_escape: Value, before: np.ndarray) -> dict[str
             left = left - catch[..., each]
         return catch
 
-    return _custom(logp, random, size, log_escape, before)
+    return _custom(logp, random, size, log_escape)
 
 
 def _custom(logp: Any, random: Any, *arguments: Value) -> dict[str, Any]:

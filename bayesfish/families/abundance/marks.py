@@ -58,6 +58,7 @@ def visits(sheets: Sequence[Sheet], reading: Reading) -> Table:
     sheet = sheets[0]
     if "history" not in reading.columns:
         counted = all(sheet.find(role, reading) for role in (CAUGHT, RECAPTURED))
+        counted |= any(role.name in reading.columns for role in COUNT_ROLES)
         found = [] if counted else sheet.find(HISTORY, reading) or _flag_columns(sheet, reading)
         if not found:
             return assemble(sheets, COUNT_ROLES, reading, join=False)

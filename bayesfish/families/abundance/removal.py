@@ -102,8 +102,7 @@ class Removal(Model):
     def generate(self, graph: "Graph", table: Table) -> None:
         from bayesfish.families.abundance.counts import removed_from
 
-        before = np.cumsum(table["catch"]) - table["catch"]
-        passes = removed_from(graph["N"], _log_escape(_shares(table), graph["p"]), before)
+        passes = removed_from(graph["N"], _log_escape(_shares(table), graph["p"]))
         graph.observe("catch", measure="catches, given the earlier passes", **passes)
 
     def derive(self, table: Table, draws: "xr.Dataset") -> Mapping[str, "xr.DataArray"]:

@@ -11,11 +11,11 @@ WEIGHT_ROLES = (
     Role(
         "mean_weight",
         "mean weight of a fish",
-        ("mean_wt", "average_weight", "mean_weight_kg"),
+        ("mean_wt", "average_weight"),
         required=False,
     ),
-    Role("weight_se", "standard error of that mean", ("mean_weight_se", "weight_se_kg"), required=False),
-    Role("weight_sd", "SD of weight among fish", ("mean_weight_sd", "weight_sd_kg"), required=False),
+    Role("weight_se", "standard error of that mean", ("mean_weight_se",), required=False),
+    Role("weight_sd", "SD of weight among fish", ("mean_weight_sd",), required=False),
     Role("weighed", "fish weighed, to go with weight_sd", ("n_weighed",), "count", required=False),
 )
 

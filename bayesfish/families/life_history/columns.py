@@ -14,7 +14,7 @@ AGE = Role("age", "age in years", ("otoage", "otolith_age", "oto_age", "scale_ag
 LENGTH = Role(
     "length",
     "length of the fish",
-    ("tl", "fl", "sl", "len", "total_length", "fork_length", "standard_length", "length_mm", "length_cm"),
+    ("tl", "fl", "sl", "len", "total_length", "fork_length", "standard_length"),
 )
 WEIGHT = Role("weight", "weight of the fish", ("wt", "w", "wgt", "mass", "body_weight", "total_weight"))
 EGGS = Role("eggs", "eggs in one female", ("fecundity", "egg_count", "egg_number", "n_eggs"))

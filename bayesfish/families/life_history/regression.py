@@ -79,19 +79,18 @@ class Regression(Model):
     def generate(self, graph: "Graph", table: Table) -> None:
         import pymc as pm
 
-        rows = table.observations(self.response)["row"]
-        distinct, which = np.unique(table[self.predictor(table)][rows], return_inverse=True)
-        curve = self.expected(table, distinct, graph.parameters)
-        if self.scatter(table) == "lognormal":
-            graph.observe(self.response, pm.LogNormal, mu=log(curve)[which], sigma=graph["sigma"])
-        else:
-            graph.observe(
-                self.response,
-                pm.CustomDist,
-                arguments=(curve[which], graph["sigma"]),
-                logp=lambda value, mu, sigma: pm.logp(pm.Normal.dist(mu, sigma), value),
-                random=_above_zero,
-            )
+        cells = table.observations(self.response)
+        distinct, which = np.unique(table[self.predictor(table)][cells["row"]], return_inverse=True)
+        curve, logged = self.expected(table, distinct, graph.parameters), self.scatter(table) == "lognormal"
+        values = np.log(cells["value"]) if logged else cells["value"]
+        centres = np.bincount(which, values) / np.bincount(which)
+        graph.observe(
+            self.response,
+            pm.CustomDist,
+            arguments=((log(curve) if logged else curve)[which], graph["sigma"], centres[which]),
+            logp=_lognormal_density if logged else _normal_density,
+            random=_lognormal_draws if logged else _draws_above_zero,
+        )
 
     def curve_draws(self, table: Table, draws: "xr.Dataset", x: np.ndarray) -> np.ndarray:
         """The curve at `x` for every draw, (x, draws)."""
@@ -156,7 +155,29 @@ class Regression(Model):
         return [Points(table[self.predictor(table)][::step], table[self.response][::step], label)]
 
 
-def _above_zero(mu: np.ndarray, sigma: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
+def _normal_density(value: Value, mu: Value, sigma: Value, centre: Value) -> Value:
+    """The normal log density, as a quadratic about any nearby `centre`.
+
+    Fish of one age then share its three coefficients, so sampling costs no more for many fish than few.
+    """
+    gap, away = (centre - mu) / sigma, value - centre
+    at_centre = -(gap**2 + np.log(2 * np.pi)) / 2 - log(sigma)
+    return at_centre - away * (gap / sigma) - away**2 / 2 * sigma**-2
+
+
+def _lognormal_density(value: Value, mu: Value, sigma: Value, centre: Value) -> Value:
+    return _normal_density(log(value), mu, sigma, centre) - log(value)
+
+
+def _lognormal_draws(
+    mu: np.ndarray, sigma: np.ndarray, _: Any, rng: np.random.Generator, size: Any
+) -> np.ndarray:
+    return np.asarray(rng.lognormal(mu, sigma, size))
+
+
+def _draws_above_zero(
+    mu: np.ndarray, sigma: np.ndarray, _: Any, rng: np.random.Generator, size: Any
+) -> np.ndarray:
     """Normal draws with the tail below zero left out, since no fish is of negative size.
 
     The density keeps that tail, so that its maximum is the least-squares fit that other tools report.
