@@ -9,10 +9,10 @@ import numpy as np
 from bayesfish.dynamics import peaks
 from bayesfish.dynamics.maths import Value
 from bayesfish.dynamics.recruitment import Parameters
-from bayesfish.dynamics.stages import Entries, LifeCycle, Numbers
+from bayesfish.dynamics.stability import is_unstable, largest_modulus
+from bayesfish.dynamics.stages import Entries, LifeCycle, Numbers, total
 
-_BLOCK = 25_000  # cases at a time: few enough for the processor's cache
-_POLYNOMIAL = 8  # above this order a characteristic polynomial loses too many digits
+_BLOCK = 50_000  # cases at a time: few enough for the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +64,7 @@ class Equilibrium:
 
     def abundance(self, weights: np.ndarray) -> np.ndarray:
         """The sum of the stages in which `weights` is not 0."""
-        first, *rest = (self._solution[0][i] for i in np.flatnonzero(weights))
-        return np.asarray(self.recruits * sum(rest, first))
+        return np.asarray(self.recruits * total(self._solution[0][i] for i in np.flatnonzero(weights)))
 
     def reproductive_number(self) -> np.ndarray:
         """R0: the recruits that one recruit leaves in its life, at the density that suits it best."""
@@ -96,20 +95,15 @@ class Equilibrium:
 
     def stability(self) -> np.ndarray:
         """The largest modulus of the Jacobian's eigenvalues. Below 1, a small disturbance dies away."""
-        exists = np.isfinite(sum(self.numbers))
-        found = np.full(exists.shape, np.nan)
-        found[exists] = _largest_modulus(_taken(self._jacobian(), exists))
-        return found
+        return largest_modulus(self._jacobian(), np.isfinite(sum(self.numbers)))
 
     def cycling(self) -> np.ndarray:
         """Whether the stock persists but never settles: `stability` above 1, at a fraction of its cost."""
         doubtful = (self.recruits > 0) & (self.recruits < np.inf)
         if not self.cycle.early_maturity:
-            # Perron-Frobenius: a life cycle cannot overshoot unless recruits fall faster than the stock rises.
+            # By Perron-Frobenius, there is no overshoot unless recruits fall faster than the stock rises.
             doubtful &= self._slope * self._solution[1] < -1
-        if doubtful.any():
-            doubtful[doubtful] = _is_unstable(_taken(self._jacobian(), doubtful))
-        return np.asarray(doubtful)
+        return is_unstable(self._jacobian(), doubtful) if doubtful.any() else doubtful
 
 
 def kept_by(selection: np.ndarray, rate: Value) -> list[Value]:
@@ -136,51 +130,3 @@ def collapse_rate(cycle: LifeCycle, p: Parameters, selection: np.ndarray) -> np.
 
     rate = peaks.bisect(collapses, 0.0, 1.0, steps=36)
     return np.where(collapses(0.0), 0.0, np.where(collapses(1.0), rate, np.nan))
-
-
-def _taken(entries: Entries, mask: np.ndarray) -> Entries:
-    return {key: np.broadcast_to(each, mask.shape)[mask] for key, each in entries.items()}
-
-
-def _shape(entries: Entries) -> tuple[int, int]:
-    """The order of the matrices, and how many there are."""
-    return 1 + max(map(max, entries)), len(next(iter(entries.values())))
-
-
-def _largest_modulus(entries: Entries) -> np.ndarray:
-    order, count = _shape(entries)
-    found, width = np.empty(count), max(40 * _BLOCK // order**2, 1)
-    for first in range(0, count, width):
-        part = slice(first, first + width)
-        matrices = np.zeros((len(found[part]), order, order))
-        for (to, source), each in entries.items():
-            matrices[:, to, source] = each[part]
-        sound = np.isfinite(matrices).all(axis=(1, 2))
-        moduli = np.abs(np.linalg.eigvals(np.where(sound[:, None, None], matrices, 0))).max(axis=1)
-        found[part] = np.where(sound, moduli, np.nan)
-    return found
-
-
-def _is_unstable(entries: Entries) -> np.ndarray:
-    """Whether any eigenvalue lies outside the unit circle, by the Schur-Cohn test."""
-    order, count = _shape(entries)
-    if order > _POLYNOMIAL:
-        return _largest_modulus(entries) > 1
-    polynomial = np.ones((order + 1, count))
-    diagonal = np.arange(order)
-    power = np.zeros((order, order, count))
-    for (to, source), each in entries.items():
-        power[to, source] = each
-    for degree in range(1, order + 1):  # Faddeev-LeVerrier
-        polynomial[degree] = -np.trace(power) / degree
-        if degree < order:
-            power[diagonal, diagonal] += polynomial[degree]
-            before, power = power, np.zeros_like(power)
-            for (to, source), each in entries.items():
-                power[to] += each * before[source]
-    unstable = np.zeros(count, dtype=bool)
-    for _ in range(order):
-        reflection = polynomial[-1] / polynomial[0]
-        unstable |= np.abs(reflection) >= 1
-        polynomial = polynomial[:-1] - reflection * polynomial[:0:-1]
-    return unstable

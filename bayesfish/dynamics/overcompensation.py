@@ -19,10 +19,10 @@ ROUNDING = 1e-11
 class Response:
     """How sums of stages answer one harvest strategy. Each array is (sums, draws).
 
-    `rises_at_first` is dN/dh > 0 at h = 0. `increase` is the greatest relative rise over a grid of rates, 0 if
-    there is none, and `peak_rate` gives it. From `safe_rate` up, no rate of the grid leaves more fish; it is NaN
-    if the last still does. `cycling` is unharvested or at the peak. A stock with no unharvested equilibrium
-    above zero has nothing to rise from: its events are false and its sizes NaN.
+    `rises_at_first` is dN/dh > 0 at h = 0. `increase` is the greatest relative rise over a grid of rates,
+    0 if there is none, and `peak_rate` gives it. From `safe_rate` up, no rate of the grid leaves more fish;
+    it is NaN if the last still does. `cycling` is unharvested or at the peak. A stock with no unharvested
+    equilibrium above zero has nothing to rise from: its events are false and its sizes NaN.
     """
 
     rises_at_first: np.ndarray

@@ -76,7 +76,7 @@ def checked(table: Table, lag: int, autocorrelation: bool) -> Table:
         table["recruits"] == 0,
         "recruits",
         "zero recruits are impossible under lognormal error. If nothing was measured, leave the cell blank "
-        "or use --missing recruits=0; leaving out a true zero makes the stock look more productive than it is",
+        "or use --missing recruits=0; but leaving out a true zero makes the stock look too productive",
     )
     years = years_of(table)
     spawned = np.isin(years + lag, years[seen]) if lag else seen
@@ -93,8 +93,9 @@ def checked(table: Table, lag: int, autocorrelation: bool) -> Table:
     count = f"{len(pairs.years):,} pair{'s' * (len(pairs.years) > 1)}"
     if not lag:
         return table.noting(
-            f"Lag 0: each row is read as a stock and its own recruits ({count}). If recruits are listed under "
-            "the year they were counted, give their age with --set lag=N."
+            f"Lag 0: each row is read as a stock and its own recruits ({count}), and a forecast "
+            "steps by generations. If recruits are listed under the year they were counted, give their age "
+            "with --set lag=N."
         )
     first = pairs.years[0]
     return table.noting(
@@ -120,8 +121,8 @@ def _lagged(table: Table, lag: int) -> Table:
     years, parents = years_of(table), _parents(table, lag)
     if lag > np.ptp(years):
         table.refuse(
-            f"a lag of {lag} years is longer than the series ({years[0]} to {years[-1]}), so no recruits have "
-            "a stock; shorten the lag, or use 0 if each row already holds a pair"
+            f"a lag of {lag} years is longer than the series ({years[0]} to {years[-1]}), so no recruits "
+            "have a stock; shorten the lag, or use 0 if each row already holds a pair"
         )
     orphans = ~np.isnan(table["recruits"]) & np.isnan(parents).any(axis=1)
     if orphans.any():

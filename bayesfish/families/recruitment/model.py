@@ -113,7 +113,13 @@ class Recruitment(Model):
             return table
         if self.fixes("sigma", 0):
             table.refuse("sigma is 0, so every pair would have to lie on the curve; free sigma")
-        return data.checked(table, self.lag, self.autocorrelation)
+        table = data.checked(table, self.lag, self.autocorrelation)
+        if "stock_per_recruit" in self.priors:
+            return table
+        return table.noting(
+            "Smsy, Umsy and forecasts count recruits in the stock's unit; if they are not, give "
+            "stock_per_recruit as a value or a prior."
+        )
 
     def parameters(self, table: Table) -> Sequence[Parameter]:
         stock = recruits = 0.0
@@ -202,6 +208,13 @@ class Recruitment(Model):
             "stock": f"Spawning stock ({stock})",
             "recruits": f"Recruits ({recruits})",
             "harvest": f"Harvest ({table.unit('stock') or 'unit of stock'})",
+            "Smsy": f"Spawning stock of greatest yield ({stock})",
+            "Umsy": "Share harvested at the greatest yield",
+            "MSY": f"Greatest sustainable yield ({table.unit('stock') or 'unit of stock'})",
+            "Seq": f"Unfished spawning stock ({stock})",
+            "Smax": f"Spawning stock of greatest recruitment ({stock})",
+            "no_surplus": "1 if the stock cannot replace itself",
+            "residual": "Log recruits less their log median",
         }
 
 

@@ -74,15 +74,21 @@ class ReturningRun(Population):
     def _unfished(self, given: Mapping[str, float]) -> Any:
         if "recruits" in given:
             return given["recruits"] * self.per_recruit
-        stock = self.curve.replacement(self.per_recruit, self.draws)
-        if np.isinf(stock).any():
+        stock = (
+            self.draws["Seq"] if "Seq" in self.draws else self.curve.replacement(self.per_recruit, self.draws)
+        )
+        if not np.isfinite(stock).all():
             raise InputError(
                 "this stock has no equilibrium for a forecast to start from; give a starting `stock`"
             )
         return stock
 
     def begin(self, rng: np.random.Generator) -> None:
-        self._return(self.start, rng.standard_normal((1, self.ones.shape[-1])))
+        self._return(self.start, self._noise(rng))
+
+    def _noise(self, rng: np.random.Generator) -> np.ndarray:
+        shape = 1, self.ones.shape[-1]
+        return rng.standard_normal(shape) if self.draws["sigma"].any() else np.zeros(shape)
 
     def _return(self, year: int, noise: np.ndarray) -> None:
         self.year, parents = year, year - self.delay
@@ -109,7 +115,7 @@ class ReturningRun(Population):
     def advance(self, year: int, since: float, until: float, rng: np.random.Generator) -> None:
         self.spawners.pop(self.year - self.delay)
         self.spawners[self.year] = self.run
-        self._return(self.year + 1, rng.standard_normal((1, self.ones.shape[-1])))
+        self._return(self.year + 1, self._noise(rng))
 
     def quantities(self) -> dict[str, np.ndarray]:
         """`stock` is the spawners that the last harvest left."""

@@ -26,7 +26,7 @@ def distribution(years: np.ndarray) -> dict[str, Any]:
         """Each term is a year given those before it, so that they sum to the joint density."""
         import pytensor.tensor as pt
 
-        residuals, sigma, rho = log(recruits) - mu, pt.ravel(sigma)[:1], pt.ravel(rho)[:1]
+        residuals, sigma, rho = log(recruits) - mu, sigma.ravel()[:1], rho.ravel()[:1]
         mean, sd = following(residuals[:-1], gaps, sigma, rho)
         return _log_density(recruits, residuals, pt.concatenate([[0.0], mean]), pt.concatenate([sigma, sd]))
 

@@ -116,7 +116,7 @@ def findings(model: "Recruitment", table: Table, draws: xr.Dataset) -> list[str]
     for name in table.series("covariates"):
         effect = draws["effect"].sel(covariate=name)
         said.append(
-            f"One more unit of {name} changes log recruits by {estimate(effect)}; the chance that it helps is "
+            f"One more unit of {name} changes log recruits by {estimate(effect)}; the chance of a gain is "
             f"{chance(float((effect > 0).mean()))}."
         )
     if model.autocorrelation:
@@ -145,7 +145,7 @@ def cautions(model: "Recruitment", table: Table, draws: xr.Dataset) -> list[str]
     for name in ("Smsy", "Smax"):
         if name in draws and (draws[name] > stock.max()).mean() > 0.5:
             said.append(
-                f"{name} probably lies beyond the largest stock observed ({figure(stock.max())}), so it is an "
+                f"{name} probably lies beyond the largest stock seen ({figure(stock.max())}), so it is an "
                 "extrapolation that rests on the curve and the priors."
             )
     return said

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from bayesfish.families.stages.model import Stages
 
 Strategies = list[str] | dict[str, str | list[str] | dict[str, float]] | None
-"""Names of stages or groups, joined by `+`; or a table of strategies, each with its stages or their weights."""
+"""Stages or groups, joined by `+`; or a table of strategies, each with its stages or their weights."""
 
 Responses = list[str] | None
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -23,8 +23,8 @@ def roles(model: "Stages") -> list[Role]:
     found = [Role("time", "year", ("year", "yr", "survey_year", "survey year"), "time")]
     for stage in model.stages:
         headings = (alone[stage], f"{alone[stage]}s") if stage in alone else ()
-        kind = "count" if model.error == "count" else "amount"
-        found.append(Role(stage, f"count or index of {stage}", headings, kind, required=False))  # type: ignore[arg-type]
+        kind: Literal["count", "amount"] = "count" if model.error == "count" else "amount"
+        found.append(Role(stage, f"count or index of {stage}", headings, kind, required=False))
     found.append(Role("harvest", "number removed", _HARVEST[1:], required=False))
     for stage in model.stages:
         headings = tuple(each for word in _HARVEST for each in (f"{word}_{stage}", f"{stage}_{word}"))
@@ -78,8 +78,8 @@ def checked(model: "Stages", table: Table) -> Table:
             table = replace(table, frame=table.frame.drop(columns=stage))
     if not (seen := observed(table, stages)):
         table.refuse(
-            f"no column holds any of the stages ({listing(stages)}). Name one with --column {stages[-1]}=NAME, "
-            "or lay out your own life cycle after the file's headings, youngest first, with --set stages=a,b,c"
+            f"no column holds any of the stages ({listing(stages)}). Name one with --column "
+            f"{stages[-1]}=NAME, or list your own by their headings, youngest first, with --set stages=a,b,c"
         )
     filled, rows = np.flatnonzero(table.frame.drop(columns="time").notna().any(axis=1)), np.arange(len(table))
     table = table.set_aside((rows < filled[0]) | (rows > filled[-1]), "blank years at an end of the series")
@@ -105,7 +105,7 @@ def _check_stage(model: "Stages", table: Table, stage: str) -> None:
         table.refuse_rows(
             table[stage] == 0,
             stage,
-            "a zero is impossible under lognormal error. If nothing was measured, leave the cell blank or use "
+            "a zero is impossible under lognormal error. If nothing was measured, leave it blank or use "
             f"--missing {stage}=0; if the column counts fish, use --set error=count",
         )
         if model.fixes("sigma_observation", 0) or model.fixes(f"sigma_observation[{stage}]", 0):
@@ -124,8 +124,8 @@ def _check_removals(model: "Stages", table: Table, removals: Removals) -> None:
         )
     if removals.unrecorded.any() and model.blank_harvest == "refuse":
         table.refuse(
-            f"there is no harvest for {listing(removals.years[removals.unrecorded])}. Write 0 for a closed year; "
-            "if the harvest is unknown, use --set blank_harvest=estimate"
+            f"there is no harvest for {listing(removals.years[removals.unrecorded])}. Write 0 for a closed "
+            "year; if the harvest is unknown, use --set blank_harvest=estimate"
         )
 
 

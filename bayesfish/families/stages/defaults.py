@@ -98,7 +98,7 @@ def _level(values: np.ndarray) -> float:
 
 
 def _usual_numbers(model: "Stages", table: Table, shares: list[Parameter]) -> np.ndarray:
-    """A rough size for each stage: from its own column, or else from the others and the priors' life table."""
+    """A rough size for each stage: from its own column, or else from the others and the priors."""
     stages = list(model.stages)
     seen = [stages.index(stage) for stage in observed(table, stages)]
     levels = np.array([_level(table[stages[i]]) for i in seen])
@@ -127,7 +127,7 @@ def _structure(model: "Stages", table: Table, shares: list[Parameter]) -> np.nda
     numbers = np.array(model.cycle.per_recruit([1.0] * len(model.stages), 1.0, p))
     for stage in np.array(model.cycle.stages)[numbers == 0]:
         table.refuse(
-            f"nothing enters the stage {str(stage)!r}, since every route to it has a share fixed at 0; free that "
+            f"nothing enters the stage {str(stage)!r}, as each route to it is fixed at 0; free that "
             "survival or transition, or take the stage out"
         )
     return numbers

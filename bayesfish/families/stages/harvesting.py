@@ -76,7 +76,7 @@ def _against_harvest(model: "Stages", table: Table, values: xr.Dataset, response
         if rate[0] == 0 and not np.isnan(each[0]).all():
             marks.append(Reference(y=float(np.nanmedian(each[0])), label="unharvested"))
         panels.append(Panel("Harvest (% a year)", label, marks, f"Harvest of {strategy}"))
-    caption = "Where a curve is above the unharvested level, harvest backfires. Where it reaches 0, the stock collapses."
+    caption = "Above the unharvested level, harvest backfires. Where a curve reaches 0, the stock collapses."
     if values["cycling"].any():
         caption += " Some draws cycle around the equilibrium shown."
     name = "harvest" if response == "total" else f"harvest-{response}"
@@ -94,11 +94,7 @@ def collapse(model: "Stages", table: Table, draws: xr.Dataset, *, strategies: St
             said.append(f"No harvest of {name} collapses the stock.")
         else:
             unless = f"; the chance that no such harvest does is {chance(never)}" if never else ""
-            said.append(
-                f"Harvest of {name} collapses the stock at {estimate(100 * each, '% a year')}{unless}.".replace(
-                    " %", "%"
-                )
-            )
+            said.append(f"Harvest of {name} collapses the stock at a yearly {_share(100 * each)}{unless}.")
     values = xr.Dataset({"collapse_rate": (("strategy", "draw"), rates)}, {"strategy": list(chosen)})
     return Analysis(values, findings=said)
 
@@ -153,7 +149,7 @@ def overcompensation(
         Panel(
             "Fish counted", "Probability", [Bars(list(sums), share.sel(strategy=name))], f"Harvest of {name}"
         )
-        for name in chosen
+        for name, each in zip(chosen, share.to_numpy(), strict=True)
     ]
     caption = "The chance that some constant harvest leaves more of these fish than no harvest would."
     charts = (
@@ -175,7 +171,8 @@ def verdicts(values: xr.Dataset) -> list[str]:
             "There is no unharvested equilibrium above zero, so harvest has nothing to be measured against."
         ]
     said, harmless = [], []
-    for name in values["strategy"].to_numpy():
+    risk = values["overcompensation"].mean("draw") + 1e-6 * values["increase_percent"].fillna(0).mean("draw")
+    for name in values["strategy"].sortby(-risk).to_numpy():  # the worst first
         own = values.sel(strategy=name)
         share, rose = float(own["overcompensation"].mean()), own.isel(draw=own["increase_percent"] > 0)
         if share < 0.01:
@@ -186,8 +183,8 @@ def verdicts(values: xr.Dataset) -> list[str]:
         )
         if rose.sizes["draw"]:
             line += (
-                f" {'The' if certain else 'If so, the'} greatest rise is {_share(rose['increase_percent'])}, at a "
-                f"yearly rate of {_share(100 * rose['peak_rate'])}."
+                f" {'The' if certain else 'If so, the'} greatest rise is {_share(rose['increase_percent'])}, "
+                f"at a yearly rate of {_share(100 * rose['peak_rate'])}."
             )
             safe = own["safe_rate"].where(own["increase_percent"].notnull(), 0).fillna(np.inf)
             enough = float(np.quantile(safe, 0.95, method="higher"))
@@ -207,7 +204,7 @@ def verdicts(values: xr.Dataset) -> list[str]:
     return said
 
 
-def _share(percentages: xr.DataArray) -> str:
+def _share(percentages: np.ndarray | xr.DataArray) -> str:
     return estimate(percentages, "%").replace(" %", "%")
 
 

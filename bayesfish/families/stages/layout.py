@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from bayesfish.common import limits
 from bayesfish.common.errors import InputError, Problems, unknown
@@ -25,6 +26,9 @@ def names(given: Any) -> Any:
     if isinstance(given, str):
         return [part.strip() for part in given.split(",")]
     return [str(each) if type(each) is int else each for each in given] if isinstance(given, list) else given
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(names)]
 
 
 def sets(given: Any) -> Any:
@@ -88,7 +92,7 @@ def check(cycle: Routes, groups: Routes, chosen: Mapping[str, Sequence[str]]) ->
 
 
 def selection(chosen: str | Mapping[str, float], cycle: Routes, groups: Routes) -> np.ndarray:
-    """A weight for each stage, from a name such as `all`, `adult` or `J2+J3`, or from weights by such names."""
+    """A weight for each stage, from a name such as `all`, `adult` or `J2+J3`, or from weights by name."""
     known = {stage: (stage,) for stage in cycle} | groups | dict.fromkeys(WHOLE, tuple(cycle))
     found: dict[str, float] = {}
     for key, weight in ({chosen: 1.0} if isinstance(chosen, str) else chosen).items():

@@ -76,5 +76,5 @@ def _states(model: "Stages", graph: Graph, removals: Removals) -> Value:
     start = [*map(log, initial), cycle.stock(initial), 0.0]
     *later, _, lacking = graph.recur(step, start, deviations, guessed, *harvests)
     if removals.largest:
-        graph.require("harvest_was_there", lacking)
+        graph.require("harvest_was_there", lacking, removals.years)
     return pt.concatenate([log(p["initial"])[:, None], pt.stack(later)], axis=1)

@@ -27,8 +27,6 @@ if TYPE_CHECKING:
     from bayesfish.families.charts import Chart
     from bayesfish.families.graph import Graph
 
-Names = Annotated[tuple[str, ...], BeforeValidator(layout.names)]
-
 _TAKEN = (
     *(
         "survival",
@@ -69,7 +67,7 @@ class Stages(Model):
     )
     curve: CurveOption = Field("ricker", description=CHOICES)
     crowded_spawning: bool = Field(False, description="only S / (1 + delta S) of S adults spawn")
-    early_maturity: Names = Field((), description="stages that move on sooner when spawners are few")
+    early_maturity: layout.Names = Field((), description="stages that move on sooner when spawners are few")
     process_error: bool | None = Field(None, description="yearly lognormal deviations; on if there are data")
     catchability: Literal["none", "shared", "separate"] = Field(
         "none",
@@ -78,7 +76,9 @@ class Stages(Model):
     error: Literal["lognormal", "count"] = Field(
         "lognormal", description="observation error; count is negative binomial, and allows zeros"
     )
-    harvested: Names = Field((), description="the stages that a total harvest comes from; by default all")
+    harvested: layout.Names = Field(
+        (), description="the stages that a total harvest comes from; by default all"
+    )
     blank_harvest: Literal["refuse", "estimate"] = Field(
         "refuse", description="refuse a year with no recorded harvest, or estimate its rate"
     )
@@ -170,7 +170,19 @@ class Stages(Model):
         ) or "number"
         by_stage = {f"abundance[{stage}]": f"{stage} ({unit})" for stage in self.stages}
         whole = dict.fromkeys(("abundance", "total"), f"Total abundance ({unit})")
-        return whole | by_stage | {"harvest": f"Harvest ({unit})"}
+        return (
+            whole
+            | by_stage
+            | {
+                "harvest": f"Harvest ({unit})",
+                "abundance_end": f"Abundance at the count after the data ({unit})",
+                "equilibrium": f"Unharvested equilibrium ({unit})",
+                "equilibrium_total": f"Unharvested equilibrium of all stages ({unit})",
+                "R0": "Recruits that one recruit leaves, at the best density",
+                "stability": "Largest eigenvalue modulus (below 1 is stable)",
+                "cycling": "1 if the unharvested stock never settles",
+            }
+        )
 
     def tracked(self) -> Sequence[str]:
         return ("total",)

@@ -38,7 +38,7 @@ class StagePopulation(Population):
             self.numbers[cycle.stages.index(stage)] = number
         if not np.isfinite(self.numbers).all():
             raise InputError(
-                "in some draws the stock grows without limit, so there is no equilibrium to start from; give a "
+                "in some draws the stock grows without limit, so has no equilibrium to start from; give a "
                 "starting number for every stage"
             )
         self.counted = cycle.stock(list(self.numbers))
@@ -52,7 +52,9 @@ class StagePopulation(Population):
 
     def advance(self, year: int, since: float, until: float, rng: np.random.Generator) -> None:
         after = self.cycle.step(list(self.numbers), self.crowd, self.draws)
-        if "sigma_recruitment" in self.draws:
+        if any(
+            name in self.draws and self.draws[name].any() for name in ("sigma_recruitment", "sigma_process")
+        ):
             for i, deviation in enumerate(rng.standard_normal((len(after), 1, self.numbers.shape[-1]))):
                 after[i] = after[i] * np.exp(
                     self.draws["sigma_process" if i else "sigma_recruitment"] * deviation

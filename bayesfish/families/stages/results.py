@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def derive(model: "Stages", draws: xr.Dataset) -> dict[str, xr.DataArray]:
-    """The unharvested equilibrium. `cycling` is 1 in a draw that never settles, so its mean is a probability."""
+    """The unharvested equilibrium. `cycling` is 1 in a draw that never settles, and 0 in the rest."""
     found = steady_state(model, draws, np.zeros(len(model.stages)))
     return {str(name): each.astype(float) for name, each in found.items()}
 
@@ -51,14 +51,14 @@ def cautions(model: "Stages", table: Table, draws: xr.Dataset) -> list[str]:
         return said
     if model.catchability == "separate" and len(observed(table, list(model.stages))) > 1:
         said.append(
-            "With a separate q for each stage, the data cannot tell a stage's survival from how well the next "
+            "With a separate q for each stage, the data cannot tell survival from how well the next stage "
             "is caught. Early survival, alpha and the stages' relative numbers rest on the priors."
         )
     removals, numbers = Removals.of(model, table), draws["abundance"].median("draw").to_numpy()
     for column, source, taken in zip(removals.columns, removals.sources, removals.taken.T, strict=True):
         if (heavy := taken > 0.9 * numbers[source].sum(axis=0)).any():
             said.append(
-                f"In {listing(removals.years[heavy])}, {column} takes over 90% of the fitted stock. Check that "
+                f"In {listing(removals.years[heavy])}, {column} takes over 90% of the stock. Check that "
                 "harvests and counts are in the same unit; if the counts are indices, set `catchability`."
             )
     return said
@@ -97,6 +97,6 @@ def equations(model: "Stages", table: Table) -> list[str]:
         lines.append(
             f"A stage of N fish is observed as LogNormal(median {seen}, sigma_observation)."
             if model.error == "lognormal"
-            else f"A stage of N fish is observed as a negative binomial count: mean {seen}, extra CV sigma_observation."
+            else f"A stage of N fish is counted as NegativeBinomial(mean {seen}, extra CV sigma_observation)."
         )
     return lines

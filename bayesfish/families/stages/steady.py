@@ -58,7 +58,8 @@ def equilibrium(
             found[name] = xr.full_like(found["stability"], np.nan)
             found[name][cycling] = each
         said.append(
-            f"In the cycles, the total swings from {estimate(found['cycle_low'])} to {estimate(found['cycle_high'])}."
+            f"In the cycles, the total swings from {estimate(found['cycle_low'])} to "
+            f"{estimate(found['cycle_high'])}."
         )
     return Analysis(found, findings=said)
 

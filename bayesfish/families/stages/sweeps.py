@@ -1,4 +1,4 @@
-"""Analyses that change one parameter: overcompensation along a grid of it, and the values where things turn."""
+"""Analyses that change one parameter: overcompensation along a grid of it, and where things turn."""
 
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Literal
@@ -10,7 +10,7 @@ from bayesfish.common import limits
 from bayesfish.common.console import progress
 from bayesfish.common.errors import InputError, unknown
 from bayesfish.common.options import Grid, grid
-from bayesfish.common.wording import estimate
+from bayesfish.common.wording import estimate, listing
 from bayesfish.dynamics import peaks
 from bayesfish.dynamics.equilibrium import Equilibrium, kept_by
 from bayesfish.dynamics.overcompensation import ROUNDING, SLIGHT
@@ -27,6 +27,7 @@ from bayesfish.families.stages.choices import (
     vital_rates,
 )
 from bayesfish.families.stages.harvesting import responses_to
+from bayesfish.families.stages.layout import Names
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:
@@ -71,7 +72,7 @@ def sweep(
     table: Table,
     draws: xr.Dataset,
     *,
-    parameter: list[str] | None = None,
+    parameter: Names = ("alpha",),
     values: Grid | None = None,
     others: Literal["uncertain", "fixed"] = "uncertain",
     given: dict[str, float] | None = None,
@@ -84,7 +85,9 @@ def sweep(
     The other parameters keep their draws, or are `fixed` at their medians; those in `given` take that value.
     """
     p = vital_rates(model, draws)
-    dials = [_Dial(model, table, p, name) for name in dict.fromkeys(parameter or ["alpha"])]
+    dials = [_Dial(model, table, p, name) for name in dict.fromkeys(parameter)]
+    if not dials:
+        raise InputError("parameter: name at least one, such as alpha")
     if others == "fixed":
         p = {name: np.median(each, axis=-1, keepdims=True) for name, each in p.items()}
     for name, value in (given or {}).items():
@@ -110,7 +113,23 @@ def sweep(
     found = found.assign_coords(parameter=[dial.name for dial in dials], value=tried)
     found["smallest_value"] = found["value"].where(found["increase_percent"] > 0).min("value")
     found["smallest_value"] = found["smallest_value"].transpose("parameter", "strategy", "response", "draw")
-    return Analysis(found, [_sweep_chart(found)])
+    return Analysis(found, [_sweep_chart(found)], _turning_points(found.isel(response=0)))
+
+
+def _turning_points(found: xr.Dataset) -> list[str]:
+    """For each parameter, the least value tried at which harvest more likely than not backfires."""
+    said, likely = [], (found["increase_percent"] > 0).mean("draw") > 0.5
+    verb = "can raise" if found.sizes["draw"] == 1 else "can probably raise"
+    for name in found["parameter"].to_numpy():
+        least = found["value"].where(likely.sel(parameter=name)).min("value").dropna("strategy")
+        starts = [f"{value:g} for harvest of {strategy}" for strategy, value in least.to_series().items()]
+        said.append(
+            f"The least {name} tried at which harvest {verb} {found['response'].item()} numbers is "
+            f"{listing(starts)}."
+            if starts
+            else f"There is no {name} tried at which harvest {verb} {found['response'].item()} numbers."
+        )
+    return said
 
 
 def _sweep_chart(found: xr.Dataset) -> Chart:
@@ -123,7 +142,7 @@ def _sweep_chart(found: xr.Dataset) -> Chart:
             Line(found["value"], shown.sel(parameter=name, strategy=strategy), f"harvest of {strategy}")
             for strategy in found["strategy"].to_numpy()
         ]
-        panels.append(Panel(name, label, lines))
+        panels.append(Panel(name, label, lines, y_limits=None if certain else (0, 1)))
     caption = f"The response is {first['response'].item()}. The other parameters " + (
         "are fixed." if certain else "keep their uncertainty."
     )
@@ -143,7 +162,7 @@ def threshold(
     strategies: Strategies = None,
     response: str = "total",
 ) -> Analysis:
-    """The least value of `parameter` at which light harvest backfires, and at which the unfished stock cycles.
+    """The least value of `parameter` at which light harvest backfires, and the unfished stock cycles.
 
     A share is searched from 0 to 1, and any other parameter over a thousandfold either side of its median.
     """

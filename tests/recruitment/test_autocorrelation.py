@@ -1,0 +1,69 @@
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from scipy.special import logsumexp
+
+import bayesfish as bf
+
+YEARS = np.array([*range(1990, 2000), *range(2002, 2008), 2009, *range(2015, 2023)])
+CURVE = {"alpha": 4.0, "beta": 0.001}
+
+
+def covariance(sigma, rho):
+    return sigma**2 * rho ** np.abs(YEARS[:, None] - YEARS)
+
+
+@pytest.fixture(scope="module")
+def data():
+    rng = np.random.default_rng(5)
+    stock = rng.uniform(100, 2000, len(YEARS))
+    residual = rng.multivariate_normal(np.zeros(len(YEARS)), covariance(0.5, 0.8))
+    recruits = 4 * stock * np.exp(-0.001 * stock + residual)
+    return pd.DataFrame({"year": YEARS, "stock": stock, "recruits": recruits, "truth": residual})
+
+
+def model(**priors):
+    return bf.Recruitment(autocorrelation=True, priors=CURVE | priors)
+
+
+@pytest.fixture(scope="module")
+def fit(data):
+    return bf.fit(model(sigma=0.5, rho="Uniform(lower=-0.9, upper=0.95)"), data.drop(columns="truth"))
+
+
+def joint(data, rho, without=()):
+    """The log density of recruits, by the multivariate normal of the years that are kept."""
+    kept = np.delete(np.arange(len(data)), without)
+    matrix, residuals = covariance(0.5, rho)[np.ix_(kept, kept)], data["truth"].to_numpy()[kept]
+    exponent = residuals @ np.linalg.solve(matrix, residuals) + np.linalg.slogdet(2 * np.pi * matrix)[1]
+    return -exponent / 2 - np.log(data["recruits"].to_numpy()[kept]).sum()
+
+
+@pytest.mark.parametrize("rho", [0.8, -0.6])
+def test_the_likelihood_and_the_simulator_are_a_multivariate_normal_across_gaps(data, rho):
+    observed = model(sigma=0.5, rho=rho).build(data.drop(columns="truth"))["observed_recruits"]
+    assert pm.logp(observed, data["recruits"].to_numpy()).sum().eval() == pytest.approx(joint(data, rho))
+    drawn = np.log(pm.draw(observed, 2000, random_seed=1, mode="FAST_COMPILE"))
+    np.testing.assert_allclose(np.cov(drawn.T), covariance(0.5, rho), atol=0.03)
+
+
+def test_loo_predicts_each_year_from_both_its_neighbours_as_exact_refits_would(data, fit):
+    rhos = np.linspace(-0.9, 0.95, 60)
+    whole = logsumexp([joint(data, rho) for rho in rhos])
+    exact = sum(whole - logsumexp([joint(data, rho, [i]) for rho in rhos]) for i in range(len(data)))
+    plain = bf.fit(bf.Recruitment(priors=CURVE), data.drop(columns="truth"), draws=300)
+    ranking = bf.compare({"ar1": fit, "plain": plain}).set_index("hypothesis")
+    assert ranking.loc["ar1", "elpd_loo"] == pytest.approx(exact, abs=0.2)
+
+
+def test_a_forecast_carries_on_from_the_last_residual(data):
+    rho, last = 0.8, data.iloc[-1]
+    fixed = bf.fit(model(sigma=0.5, rho=rho), data.drop(columns="truth"))
+    paths = bf.forecast(fixed, years=3, scenarios={"held": bf.Harvest(down_to=100)}, draws=20_000).paths(
+        "held"
+    )
+    residuals = np.log(paths["recruits"][1:] / (4 * paths["stock"][1:] * np.exp(-0.001 * paths["stock"][1:])))
+    carried = rho ** np.arange(1, 4)
+    np.testing.assert_allclose(residuals.mean("draw"), carried * last["truth"], atol=0.015)
+    np.testing.assert_allclose(residuals.std("draw"), 0.5 * np.sqrt(1 - carried**2), atol=0.015)
