@@ -192,15 +192,18 @@ def _asked(
 
 
 def _weights(fits: dict[str, "Fit"], seed: int) -> dict[str, float]:
+    from bayesfish.study.groups import weights_in
+
     cure = "forecast each fit alone, or give each a --weight NAME=WEIGHT"
     try:
-        ranking = bf.compare(fits, seed=seed).set_index("hypothesis")
+        ranking = bf.compare(fits, future=0, seed=seed)  # the future's scores have no part in the weights
     except InputError as error:
-        raise InputError(f"{error}\nso the fits have no weights to be averaged by; {cure}") from None
-    for name in ranking.index[ranking["weight"].isna()]:
-        raise InputError(f"{name} has no weight in the ranking ({ranking['warning'][name]}); {cure}")
-    log.info("The fits are averaged by their weights in `bayesfish compare`.")
-    return dict(ranking["weight"].items())
+        raise InputError(f"{error}\nthe fits have no weights to be averaged by; {cure}") from None
+    weights = weights_in(ranking)
+    for name, why in ranking.loc[weights.isna().to_numpy(), ["hypothesis", "warning"]].to_numpy():
+        raise InputError(f"{name} has no weight in the ranking ({why}); {cure}")
+    log.info(f"The fits are averaged by the column `{weights.name}` of `bayesfish compare`.")
+    return dict(weights.items())
 
 
 def _with_risks(summary: "pd.DataFrame", risks: "pd.DataFrame") -> "pd.DataFrame":

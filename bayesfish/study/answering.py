@@ -1,13 +1,12 @@
 """All that a study asks of its finished fits. What cannot be done for one of them is noted and left."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import pandas as pd
-
+from bayesfish.common.console import log
 from bayesfish.common.errors import InputError
 from bayesfish.common.wording import chance, listing
 from bayesfish.evaluation.checks import check
@@ -17,9 +16,10 @@ from bayesfish.inference.fit import Fit, Fits
 from bayesfish.management.analyses import analyse
 from bayesfish.management.forecasts import Forecast, forecast
 from bayesfish.management.searches import search
+from bayesfish.report.contents import AVERAGE
 from bayesfish.study.fingerprints import Unit, digest
-from bayesfish.study.format import AVERAGE, Analysis, Forecasting, Projection, Question, Search
-from bayesfish.study.groups import Group, attempt, attempt_all, hushed, label, members
+from bayesfish.study.format import Analysis, Forecasting, Projection, Question, Search
+from bayesfish.study.groups import Group, attempt, attempt_all, hushed, label, members, weights_in
 from bayesfish.study.memory import Memory
 from bayesfish.study.plan import Study
 from bayesfish.study.rehearsal import UNFISHED
@@ -110,7 +110,9 @@ class Answering:
                 for unit in wanted
                 if (unit in best) == leading
             }
-            outcomes |= self.memory.recall_or_run(tasks, "Checking")
+            outcomes |= self.memory.recall_or_run(
+                tasks, "Checking the best" if leading else "Checking the rest"
+            )
         for unit, outcome in outcomes.items():
             if isinstance(outcome, InputError):
                 self._omit("No checks", unit, outcome)
@@ -135,9 +137,7 @@ class Answering:
         if AVERAGE in (question.hypotheses or ()):
             able = [job.name for job in self.study.subjects(Projection())]
         for (ranking, group), table in self.rankings.items():
-            scored = {
-                name: w for name, w in zip(table["hypothesis"], table["weight"], strict=True) if pd.notna(w)
-            }
+            scored = weights_in(table).dropna()
             weights = {name: weight for name, weight in scored.items() if name in able}
             if ranking or len(weights) < 2:
                 continue
@@ -156,56 +156,73 @@ class Answering:
             yield unit, Subject(self.fits[unit], jobs[unit[0]].start)
 
     def forecast(self, asked: Forecasting) -> dict[Unit, Forecast]:
-        found = {}
+        options = {"years": asked.years, "draws": asked.draws, "grid_draws": asked.draws or GRID_DRAWS}
+        tasks = {}
         for unit, subject in self._subjects(asked):
-            options = {"years": asked.years, "draws": asked.draws, "grid_draws": asked.draws or GRID_DRAWS}
             run = partial(forecast, **vars(subject), **options, seed=self.seed)
-            with hushed(logging.ERROR):
-                scenarios, risks = self._possible(run, asked, unit)
-            if scenarios:
-                with hushed(logging.ERROR if found else logging.NOTSET):
-                    future = attempt(partial(run, scenarios=scenarios, risks=risks))
-                failure = future if isinstance(future, InputError) else attempt(future.decisions)
-                if isinstance(failure, InputError):
-                    self._omit("No forecast", unit, failure)
-                elif isinstance(future, Forecast):
-                    found[unit] = future
-        return found
-
-    def _possible(self, run: Any, asked: Forecasting, unit: Unit) -> tuple[dict[str, Any], list[str]]:
-        """The scenarios and risks that a subject has the parts for: exponential growth has no Bmsy."""
-
-        def can(what: str, **terms: Any) -> bool:
-            if isinstance(outcome := attempt(partial(run, **terms)), InputError) and what:
-                self._omit(what, unit, outcome)
-            return not isinstance(outcome, InputError)
-
-        if can("", scenarios=asked.scenarios, risks=asked.risks):
-            return asked.scenarios, asked.risks
-        if not can("No forecast", scenarios=UNFISHED):
-            return {}, []
-        plans = {
-            name: each for name, each in asked.scenarios.items() if can("No forecast", scenarios={name: each})
-        }
-        return plans, [
-            risk for risk in asked.risks if plans and can("No risk", scenarios=plans, risks=[risk])
-        ]
+            tasks[unit] = partial(_project, run, asked, self.interval, announce=not tasks)
+        results = self._each("Forecasting", "No forecast", tasks)
+        for unit, (_, omitted) in results.items():
+            for what, why in omitted:
+                self._omit(what, unit, why)
+        return {unit: future for unit, (future, _) in results.items()}
 
     def search(self, name: str, asked: Search) -> dict[Unit, Results]:
         options = asked.terms | {"draws": asked.draws, "seed": self.seed}
-        tasks = {unit: partial(search, **vars(subject), **options) for unit, subject in self._subjects(asked)}
-        return self._each(f"No search {name}", tasks)
+        tasks = {
+            unit: partial(_silently, search, **vars(subject), **options)
+            for unit, subject in self._subjects(asked)
+        }
+        return self._each(f"Searching for {name}", f"No search {name}", tasks)
 
     def analyse(self, name: str, asked: Analysis) -> dict[Unit, Results]:
         options = (asked.model_extra or {}) | {"interval": self.interval, "seed": self.seed}
         tasks = {
-            unit: partial(analyse, self.fits[unit], asked.analysis, **options) for unit in self._chosen(asked)
+            unit: partial(_silently, analyse, self.fits[unit], asked.analysis, **options)
+            for unit in self._chosen(asked)
         }
-        return self._each(f"No analysis {name}", tasks)
+        return self._each(f"Analysing {name}", f"No analysis {name}", tasks)
 
-    def _each(self, what: str, tasks: Mapping[Unit, Any]) -> dict[Unit, Results]:
-        with hushed():
-            results, refused = attempt_all(tasks, what)
+    def _each[Result](
+        self, doing: str, failing: str, tasks: Mapping[Unit, Callable[[], Result]]
+    ) -> dict[Unit, Result]:
+        log.info(f"{doing}.")
+        results, refused = attempt_all(tasks, doing)
         for unit, why in refused.items():
-            self._omit(what, unit, why)
+            self._omit(failing, unit, why)
         return results
+
+
+def _silently(verb: Callable[..., Results], /, *arguments: Any, **options: Any) -> Results:
+    with hushed():
+        return verb(*arguments, **options)
+
+
+def _project(
+    run: Callable[..., Any], asked: Forecasting, interval: float, announce: bool
+) -> tuple[Forecast, list[tuple[str, str]]]:
+    """The forecast of those scenarios and risks that the subject has the parts for, and why not the others.
+
+    Exponential growth, for one, has no Bmsy.
+    """
+    scenarios, risks, omitted = asked.scenarios, asked.risks, []
+
+    def can(what: str, **terms: Any) -> bool:
+        if isinstance(outcome := attempt(partial(run, **terms)), InputError) and what:
+            omitted.append((what, str(outcome)))
+        return not isinstance(outcome, InputError)
+
+    with hushed(logging.ERROR):
+        if not can("", scenarios=scenarios, risks=risks):
+            run(scenarios=UNFISHED)
+            scenarios = {
+                name: each for name, each in scenarios.items() if can("No forecast", scenarios={name: each})
+            }
+            if not scenarios:
+                raise InputError(omitted[0][1])
+            risks = [risk for risk in risks if can("No risk", scenarios=scenarios, risks=[risk])]
+    with hushed(logging.NOTSET if announce else logging.ERROR):
+        future = run(scenarios=scenarios, risks=risks)
+    future.decisions()  # the long work, whose results the forecast keeps
+    future.summary(interval, grids=False)
+    return future, omitted

@@ -8,9 +8,6 @@ from bayesfish.common import limits
 from bayesfish.common.options import Options
 from bayesfish.tables.sheets import Reading
 
-AVERAGE = "average"
-"""What the hypotheses are called when they are taken together, by the weights of the ranking."""
-
 
 def _listed(value: Any) -> Any:
     return [] if value is False else [value] if isinstance(value, str) else value

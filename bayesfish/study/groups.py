@@ -72,6 +72,11 @@ def hushed(level: int = logging.WARNING) -> Iterator[None]:
         log.setLevel(before)
 
 
+def weights_in(ranking: pd.DataFrame) -> pd.Series:
+    """The weights that hypotheses are averaged by: `weight`, or for maximum likelihood `weight_aicc`."""
+    return ranking.set_index("hypothesis")["weight" if ranking["weight"].notna().any() else "weight_aicc"]
+
+
 def label(name: str, group: Group) -> str:
     return name if group is None else f"{name}/{group}"
 

@@ -13,9 +13,9 @@ from bayesfish.families.model import Model
 from bayesfish.families.parameters import Priors, choose_priors
 from bayesfish.families.priors import Earlier, parse_prior
 from bayesfish.inference.inputs import read_groups
-from bayesfish.report.contents import PUBLISHED
+from bayesfish.report.contents import AVERAGE, PUBLISHED
 from bayesfish.study.files import beside
-from bayesfish.study.format import AVERAGE, EarlierFit, Hypothesis, Modelled, Top
+from bayesfish.study.format import EarlierFit, Hypothesis, Modelled, Top
 from bayesfish.study.mistakes import Mistakes, key
 from bayesfish.tables.sheets import Reading
 from bayesfish.tables.table import Table

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesfish.common.console import log
 from bayesfish.common.errors import InputError
 from bayesfish.common.parallel import run_all
 from bayesfish.common.writing import write_bytes
@@ -38,6 +39,8 @@ class Memory:
             with suppress(OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
                 found[key] = _read(path)
         left = {key: partial(attempt, task) for key, (_, task) in tasks.items() if key not in found}
+        if left:
+            log.info(f"{label}.")
         for key, outcome in run_all(left, label):
             found[key] = outcome
             if isinstance(outcome, Results):

@@ -13,12 +13,12 @@ from bayesfish.evaluation.ranking import support
 from bayesfish.families.analysis import Results
 from bayesfish.inference.fit import Fit, Fits
 from bayesfish.inference.inputs import SIMULATED
-from bayesfish.report.contents import PUBLISHED, Answers, Contents, Fitted, Ranking
+from bayesfish.report.contents import AVERAGE, PUBLISHED, Answers, Contents, Fitted, Ranking
 from bayesfish.report.page import write as write_page
+from bayesfish.report.plots import is_simulated
 from bayesfish.study.answering import FEW, Answering
 from bayesfish.study.fingerprints import Unit
 from bayesfish.study.folder import Folder
-from bayesfish.study.format import AVERAGE
 from bayesfish.study.groups import is_sound, label, members, refusals, stacked
 from bayesfish.study.memory import Memory
 from bayesfish.study.plan import Study
@@ -70,16 +70,12 @@ class _Tables:
         behind = [fits[unit]] if unit in fits else self.answering.rivals.get(("", unit[1]), {}).values()
         if unit in fits and "status" not in frame and any(fit.failures for fit in fits.values()):
             frame = frame.assign(status=fits[unit].status)
-        return self.with_origin(frame, any(map(_is_simulated, behind)))
+        return self.with_origin(frame, any(map(is_simulated, behind)))
 
     def with_origin(self, frame: pd.DataFrame, simulated: bool) -> pd.DataFrame:
-        if any(map(_is_simulated, self.answering.fits.values())):
+        if any(map(is_simulated, self.answering.fits.values())):
             return frame.assign(data="simulated" if simulated else None)
         return frame
-
-
-def _is_simulated(fit: Fit) -> bool:
-    return any(SIMULATED in note for note in fit.table.notes)
 
 
 def conclude(study: Study, fits: Mapping[str, Fit | Fits], folder: Folder, interval: float) -> Outcome:
@@ -112,9 +108,7 @@ def conclude(study: Study, fits: Mapping[str, Fit | Fits], folder: Folder, inter
     for name, analysis in study.analyses.items():
         analyses += answers(name, analysis.title, "analysis", answering.analyse(name, analysis))
     fitted = {
-        name: Fitted(
-            fit, study.jobs[name].section.description, any(map(_is_simulated, members(fit).values()))
-        )
+        name: Fitted(fit, study.jobs[name].section.description, any(map(is_simulated, members(fit).values())))
         for name, fit in fits.items()
     }
     leading = study.hypotheses or fitted
@@ -135,8 +129,10 @@ def conclude(study: Study, fits: Mapping[str, Fit | Fits], folder: Folder, inter
             for name, each in study.references.items()
         ],
         omissions=answering.omissions,
+        interval=interval,
         files={name: file for name, file in files.items() if file},
     )
+    log.info("Writing the report.")
     folder.tidy(write_page(contents, folder.report, figures=folder.figures))
     memory.forget_the_rest()
     findings = list(dict.fromkeys(_findings(contents, answering)))
@@ -173,7 +169,7 @@ def _rankings(answering: Answering, tables: _Tables) -> list[Ranking]:
     for name in dict.fromkeys(name for name, _ in answering.rankings):
         groups = {group: results for (each, group), results in answering.rankings.items() if each == name}
         rivals = {group: answering.rivals[name, group] for group in groups}
-        simulated = any(_is_simulated(fit) for each in rivals.values() for fit in each.values())
+        simulated = any(is_simulated(fit) for each in rivals.values() for fit in each.values())
         suffix, kind = (f"-{name}", "ranking") if name else ("", "")
         ranked = stacked(groups, "group")
         file = tables.write_whole(f"compare{suffix}", tables.with_origin(ranked, simulated), kind)
@@ -193,7 +189,7 @@ def _rankings(answering: Answering, tables: _Tables) -> list[Ranking]:
 
 
 def _findings(contents: Contents, answering: Answering) -> Iterator[str]:
-    """The leading answer to each question, and the published one beside it."""
+    """The leading answer to each question, with the published one beside it. The report has the rest."""
     best = [name for unit in answering.rivals if unit[1] is None for name in answering.order(unit)[:1]]
     several = len(answering.fits) > 1
 
@@ -211,11 +207,15 @@ def _findings(contents: Contents, answering: Answering) -> Iterator[str]:
         yield from ranking.results.findings[: 3 * FEW]
     for name in leading(list(contents.checks))[:1]:
         yield from told(name, contents.checks[name].findings)
-    for name in leading(list(contents.forecasts)):
-        yield from told(name, contents.forecasts[name].findings())
+    for name in leading(list(contents.forecasts))[:1]:
+        yield from told(name, contents.forecasts[name].findings()[:FEW])
     for answers in (*contents.searches, *contents.analyses):
         for name in leading(list(answers.results)):
-            yield from told(name, answers.results[name].findings)
+            about = answers.title or answers.name
+            yield from (
+                f"{about}, {line}" if several else line
+                for line in told(name, answers.results[name].findings[:FEW])
+            )
 
 
 def _tell(contents: Contents, fits: Mapping[str, Fit | Fits], findings: Sequence[str]) -> None:
@@ -224,7 +224,7 @@ def _tell(contents: Contents, fits: Mapping[str, Fit | Fits], findings: Sequence
     warned: dict[str, list[str]] = {}
     for name, found in fits.items():
         for group, fit in members(found).items():
-            for warning in (*fit.warnings, *[SIMULATED] * _is_simulated(fit)):
+            for warning in (*fit.warnings, *[SIMULATED] * is_simulated(fit)):
                 warned.setdefault(warning, []).append(label(name, group))
         for group, why in refusals(found).items():
             warned.setdefault(f"refused: {why}", []).append(label(name, group))

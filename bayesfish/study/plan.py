@@ -12,10 +12,9 @@ from bayesfish.inference.fit import Fit, Fits
 from bayesfish.inference.storage import load
 from bayesfish.management import analyses, scenarios, searches, settings
 from bayesfish.management.risks import Risk
-from bayesfish.report.contents import ReferenceTable
+from bayesfish.report.contents import AVERAGE, ReferenceTable
 from bayesfish.study import files
 from bayesfish.study.format import (
-    AVERAGE,
     Analysis,
     Forecasting,
     Hypothesis,
@@ -171,9 +170,9 @@ def _search(study: Study, name: str, given: Any, mistakes: Mistakes) -> Search |
     subjects = _subjects(study, section, place, mistakes)
     forecasting, scenario = study.forecasting or Forecasting(), section.scenario
     if isinstance(scenario, str) and "=" not in scenario:
-        written = (study.top.forecast or {}).get("scenarios", {})
-        if not isinstance(written, dict) or scenario not in written:
-            mistakes.add(unknown("scenario", scenario, forecasting.scenarios), key(place, "scenario"))
+        written = (study.top.forecast or {}).get("scenarios")
+        if scenario not in (names := written if isinstance(written, dict) else {}):
+            mistakes.add(unknown("scenario", scenario, names), key(place, "scenario"))
         if scenario not in forecasting.scenarios:
             return None
         scenario = {scenario: forecasting.scenarios[scenario]}
