@@ -1,12 +1,12 @@
 """What was understood of a table, in a few sentences."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from bayesfish.common.wording import listing
-from bayesfish.tables.matching import Match
 from bayesfish.tables.roles import Role
+from bayesfish.tables.series import Match
 from bayesfish.tables.sheet import Sheet
 from bayesfish.tables.table import Table
 
@@ -21,11 +21,19 @@ def of_columns(sheets: Sequence[Sheet], matches: Sequence[Match]) -> list[str]:
         for each in matches:
             if each.sheet is sheet:
                 roles.setdefault(each.role.name, {})[each.heading] = None
-        taken = "; ".join(f"{role} is {listing(map(repr, headings))}" for role, headings in roles.items())
+        taken = "; ".join(f"{role} is {_as_written(sheet, headings)}" for role, headings in roles.items())
         notes.append(f"{sheet.name}: {taken or 'no column has a role'}.")
         if ignored := [h for h in sheet.headings if not any(h in headings for headings in roles.values())]:
             notes.append(f"{sheet.name}: ignored, having no role: {listing(map(repr, ignored), 20)}.")
     return notes
+
+
+def _as_written(sheet: Sheet, headings: Iterable[str]) -> str:
+    for value, (key, originals) in sheet.melted.items():
+        if key in headings:
+            return "in the headings"
+        headings = originals.values() if value in headings else headings
+    return listing(map(repr, headings), 12)
 
 
 def of_times(table: Table, series: Sequence[str]) -> list[str]:
@@ -34,7 +42,7 @@ def of_times(table: Table, series: Sequence[str]) -> list[str]:
     if "time" not in table.frame or np.isnan(table["time"]).all():
         return [f"{count}."]
     time = np.floor(table["time"])
-    years = np.unique(time[~np.isnan(time)])
+    years = np.flatnonzero(np.bincount(time[~np.isnan(time)].astype(int))).astype(float)
     absent = np.setdiff1d(np.arange(years[0], years[-1]), years)
     span = _span(years[0], years[-1])
     notes = [f"{count}, {span}" + (f", with none for {spans(absent)}." if absent.size else ".")]
@@ -66,7 +74,7 @@ def of_absence(role: Role, sheets: Sequence[Sheet]) -> str:
         if headless
         else f"the headings are {listing(map(repr, headings), 20)}"
     )
-    usual = "" if role.only_when_named else f"Head it {' or '.join((role.name, *role.headings)[:4])}, or n"
+    usual = "" if role.only_when_named else f"Head it {', '.join((role.name, *role.headings)[:4])}, or n"
     return (
         f"{', '.join(sheet.name for sheet in sheets)}: no column was found for {role.name} ({role.meaning}); "
         f"{found}. {usual or 'N'}ame it with --column {role.name}=NAME"

@@ -11,9 +11,10 @@ from bayesfish.common.errors import InputError, Problems
 from bayesfish.common.wording import listing
 from bayesfish.tables import account
 from bayesfish.tables.headings import key, parsed
-from bayesfish.tables.matching import Match, match
+from bayesfish.tables.matching import match
 from bayesfish.tables.reading import Reading
 from bayesfish.tables.roles import Role
+from bayesfish.tables.series import Match
 from bayesfish.tables.sheet import Sheet
 from bayesfish.tables.table import Table
 
@@ -24,8 +25,8 @@ class _Piece:
 
     match: Match
     values: np.ndarray
-    rows: np.ndarray
-    targets: np.ndarray
+    rows: np.ndarray | slice
+    targets: np.ndarray | slice
 
 
 @dataclass(frozen=True)
@@ -105,8 +106,8 @@ def _require(sheets: Sequence[Sheet], roles: Sequence[Role], matches: list[Match
         if sheet not in used and len(sheets) > 1:
             several = next((role.name for role in roles if role.many), "ROLE")
             problems.add(
-                f"{sheet.name}: none of the columns {listing(map(repr, sheet.headings))} has a role. Say what the "
-                f"file holds, as in --column '{several}={sheet.name}:*', or leave it out"
+                f"{sheet.name}: none of the columns {listing(map(repr, sheet.headings))} has a role. "
+                f"Say what the file holds, as in --column '{several}={sheet.name}:*', or leave it out"
             )
     problems.refuse_if_any()
 
@@ -132,10 +133,9 @@ def _refuse_rivals(values: dict[Match, np.ndarray], reading: Reading) -> None:
 
 def _stacked(sheets: Sequence[Sheet], values: dict[Match, np.ndarray]) -> tuple[list[_Piece], int]:
     ends = np.cumsum([len(sheet) for sheet in sheets])
-    rows = {sheet: np.arange(len(sheet)) for sheet in sheets}
-    targets = {sheet: rows[sheet] + end - len(sheet) for sheet, end in zip(sheets, ends, strict=True)}
+    targets = {sheet: slice(end - len(sheet), end) for sheet, end in zip(sheets, ends, strict=True)}
     pieces = [
-        _Piece(m, cells, rows[m.sheet], targets[m.sheet]) for m, cells in values.items() if not m.role.dates
+        _Piece(m, cells, slice(None), targets[m.sheet]) for m, cells in values.items() if not m.role.dates
     ]
     return pieces, int(ends[-1])
 
@@ -160,7 +160,7 @@ def _joined(values: dict[Match, np.ndarray]) -> tuple[list[_Piece], int]:
     problems.refuse_if_any()
     moments = np.unique(np.concatenate([values[clock] for clock in timed]))
     moments = moments[~np.isnan(moments)]
-    time, pieces = next(iter(clocks.values()), None), {}
+    time, pieces = next(iter(clocks.values()), None), dict[Match, _Piece]()
     for clock, members in timed.items():
         rows = np.flatnonzero(~np.isnan(values[clock]))
         targets = np.searchsorted(moments, values[clock][rows])
@@ -175,7 +175,8 @@ def _check_clock(clock: Match, times: np.ndarray, columns: dict[str, np.ndarray]
     sheet, blank = clock.sheet, np.isnan(times)
     for row in np.flatnonzero(blank & np.any([pd.notna(each) for each in columns.values()], axis=0))[:1]:
         raise InputError(
-            f"{sheet.place(clock.heading, row)}: this row has values but no time; fill in its year, or remove the row"
+            f"{sheet.place(clock.heading, row)}: this row has values but no time; "
+            "fill in its year, or remove the row"
         )
     repeated = pd.Series(times).duplicated(keep=False).to_numpy() & ~blank
     if repeated.any():
@@ -211,12 +212,13 @@ def _merged(pieces: list[_Piece], length: int) -> np.ndarray:
         held, given = column[piece.targets], pd.notna(piece.values)
         for at in np.flatnonzero(pd.notna(held) & given & (held != piece.values))[:1]:
             each, files = piece.match, listing(dict.fromkeys(other.match.sheet.name for other in pieces))
+            place = each.sheet.place(each.heading, np.arange(len(each.sheet))[piece.rows][at])
+            choice = f"{first.match.sheet.name}:{'*' if each.role.many else first.match.heading}"
             raise InputError(
-                f"{each.sheet.place(each.heading, piece.rows[at])}: {files} each give {each.column}, and they differ "
-                f"here; say which holds it, as in --column '{each.role.name}={first.match.sheet.name}:"
-                f"{'*' if each.role.many else first.match.heading}'"
+                f"{place}: {files} each give {each.column}, and they differ here; say which holds it, as in "
+                f"--column '{each.role.name}={choice}'"
             )
-        column[piece.targets[given]] = piece.values[given]
+        column[piece.targets] = np.where(given, piece.values, held)
     return column
 
 
@@ -234,13 +236,10 @@ def _unit(pieces: list[_Piece], reading: Reading) -> str:
 
 
 def _origin(piece: _Piece) -> _Origin:
-    sheet = piece.match.sheet
-    headings = sheet.own_headings(piece.match.heading)[piece.rows]
+    sheet, targets = piece.match.sheet, piece.targets
     return _Origin(
-        sheet.name, headings, _compact(sheet.cells.index[piece.rows]), _compact(pd.Index(piece.targets))
+        sheet.name,
+        sheet.own_headings(piece.match.heading)[piece.rows],
+        sheet.cells.index[piece.rows],
+        pd.RangeIndex(targets.start, targets.stop) if isinstance(targets, slice) else pd.Index(targets),
     )
-
-
-def _compact(numbers: pd.Index) -> pd.Index:
-    unbroken = numbers.dtype.kind == "i" and len(numbers) and (np.diff(numbers) == 1).all()
-    return pd.RangeIndex(numbers[0], numbers[-1] + 1) if unbroken else numbers

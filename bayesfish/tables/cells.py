@@ -49,11 +49,33 @@ def as_text(cell: Any, decimal: str = ".") -> str:
 
 
 def as_array(column: pd.Series, decimal: str = ".") -> pa.Array:
-    """A column as trimmed text, with "" for a blank."""
+    """A column as trimmed text. A blank is null or empty."""
     typed = not isinstance(column.dtype, pd.StringDtype)
     array = pa.array([as_text(cell, decimal) for cell in column] if typed else column, pa.large_string())
     whole = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
-    return pc.utf8_trim_whitespace(whole.fill_null(""))
+    return trimmed(whole)
+
+
+def letters(text: pa.Array) -> np.ndarray:
+    """The bytes of all cells end to end, for quick looks. Null cells may have left some behind."""
+    _, offsets, data = text.buffers()
+    ends = np.frombuffer(offsets, dtype=np.int64, count=text.offset + len(text) + 1)
+    return np.frombuffer(data or b"", dtype=np.uint8)[ends[text.offset] : ends[-1]]
+
+
+def trimmed(text: pa.Array) -> pa.Array:
+    plain = not len(text) or (letters(text).view(np.int8) > ord(" ")).all()
+    return text if plain else pc.utf8_trim_whitespace(text)
+
+
+def _only_digits(text: pa.Array) -> bool:
+    """Whether every cell starts with a digit, as no mark for missing does."""
+    if not len(text) or not len(data := letters(text)):
+        return False
+    ends = np.frombuffer(text.buffers()[1], dtype=np.int64, count=text.offset + len(text) + 1)[text.offset :]
+    firsts = data.take(ends[:-1] - ends[0], mode="clip")
+    fine = (firsts >= ord("0")) & (firsts <= ord("9")) & (ends[1:] > ends[:-1])
+    return bool(fine.all() or (fine | mask(text.is_null())).all())
 
 
 def mask(array: pa.Array) -> np.ndarray:
@@ -75,22 +97,23 @@ class Column:
     codes: list[str]
     notes: list[str] = field(default_factory=list)
 
-    def refuse(self, wrong: np.ndarray, problem: str) -> None:
+    def refuse(self, wrong: np.ndarray, problem: str, most: int = 3) -> None:
         """Refuse if any cell is `wrong`, naming the first few. In `problem`, CELL stands for the cell."""
         rows = np.flatnonzero(wrong)
         if rows.size:
             lines = [
                 f"{self.place(int(row))}: {problem.replace('CELL', shown(self.cells.iloc[row]))}"
-                for row in rows[:3]
+                for row in rows[:most]
             ]
-            more = [f"... and {rows.size - 3:,} more cells like these"] if rows.size > 3 else []
+            more = [f"... and {rows.size - most:,} more like this"] if rows.size > most else []
             raise InputError("\n".join(lines + more))
 
     def text(self, decimal: str = ".") -> pa.Array:
         """The cells as text, null where they are missing by a usual mark or by one of the user's codes."""
         text = as_array(self.cells, decimal)
-        lower = pc.ascii_lower(text)
-        absent = pc.is_in(lower, pa.array(MISSING, text.type))
+        if not self.codes and _only_digits(text):
+            return text
+        absent = pc.is_in(pc.ascii_lower(text), pa.array(MISSING, text.type))
         if self.codes:
             coded = pc.is_in(pc.utf8_lower(text), pa.array([code.lower() for code in self.codes], text.type))
             self.note_coded(mask(coded) & ~mask(absent))

@@ -10,17 +10,22 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from bayesfish.common import limits
 from bayesfish.common.errors import InputError
 from bayesfish.tables.cells import is_value, mask
 from bayesfish.tables.decoding import as_utf8
 from bayesfish.tables.grids import Grid, check_size
+from bayesfish.tables.lowestoft import split_lowestoft
+from bayesfish.tables.reading import Reading
 
-_SAMPLE_BYTES, _SAMPLE_LINES = 100_000, 200
+_SAMPLE_BYTES, _SAMPLE_LINES = 100_000, 100
 
 
-def split_text(raw: bytes, name: str, encoding: str | None) -> Grid:
+def split_text(raw: bytes, name: str, reading: Reading) -> Grid:
     """The cells of a text file."""
-    data, notes = as_utf8(raw, name, encoding)
+    data, notes = as_utf8(raw, name, reading.encoding)
+    if grid := split_lowestoft(data, name, reading.sheet):
+        return grid
     if re.match(rb"\s*<(!doctype|html|\?xml|table)", data[:200], re.IGNORECASE):
         raise InputError(f"{name} is a web page or XML, not a table; save the table as CSV or xlsx")
     data = data if data.endswith(b"\n") else data + b"\n"
@@ -34,7 +39,8 @@ def split_text(raw: bytes, name: str, encoding: str | None) -> Grid:
         data = _single_spaced(data)
     elif b'"' in data and separator.encode() + b' "' in data:
         data = data.replace(separator.encode() + b' "', separator.encode() + b'"')
-    check_size(name, lines, data.count(separator.encode()) // lines + 1)
+    if len(data) > min(limits.CELLS, limits.COLUMNS * lines):
+        check_size(name, lines, data.count(separator.encode()) // lines + 1)
     width = _usual_width(_rows(_first_lines(data), separator))
     check_size(name, lines, width)
     try:
@@ -85,9 +91,11 @@ def _separator(lines: list[str]) -> str:
 
 def _single_spaced(data: bytes) -> bytes:
     data = data.replace(b"\t", b" ")
-    while b"  " in data:
-        data = data.replace(b"  ", b" ")
-    data = data.replace(b"\n ", b"\n").replace(b" \n", b"\n").removeprefix(b" ")
+    gaps = np.frombuffer(data, dtype=np.uint8) <= ord(" ")
+    if gaps[0] or (gaps[1:] & gaps[:-1]).any():
+        while b"  " in data:
+            data = data.replace(b"  ", b" ")
+        data = data.replace(b"\n ", b"\n").replace(b" \n", b"\n").removeprefix(b" ")
     # A unit stays with its heading, held there by no-break spaces.
     start = re.sub(
         rb"(?<=[^\s)\]])( [(\[][^)\]\n]{1,40}[)\]])",
@@ -123,11 +131,16 @@ def _columns(data: bytes, name: str, separator: str, width: int) -> tuple[list[p
     check_size(name, len(widths), widest)
     rows = [next(csv.reader(io.StringIO(text), delimiter=separator), []) for text in odd.values()]
     widths[list(odd)] = [len(row) for row in rows]
-    order = np.argsort(np.concatenate([np.flatnonzero(widths == width), np.array(list(odd))]), kind="stable")
+    order = np.insert(
+        np.arange(len(table)), np.array(list(odd)) - np.arange(len(odd)), len(table) + np.arange(len(odd))
+    )
     columns += [pa.repeat(pa.scalar("", pa.large_string()), len(table))] * (widest - width)
+    above = max(odd) < len(odd)  # as a title is, which spares moving every cell
     for number, column in enumerate(columns):
         more = pa.array([row[number] if number < len(row) else "" for row in rows], pa.large_string())
-        columns[number] = pa.concat_arrays([column, more]).take(order)
+        columns[number] = (
+            pa.concat_arrays([more, column]) if above else pa.concat_arrays([column, more]).take(order)
+        )
     return columns, widths
 
 

@@ -12,13 +12,14 @@ import pyarrow.compute as pc
 
 from bayesfish.common.errors import InputError
 from bayesfish.common.wording import listing
-from bayesfish.tables.cells import MISSING, is_text, is_value, mask, shown
+from bayesfish.tables.cells import MISSING, is_text, is_value, letters, mask, shown, trimmed
 from bayesfish.tables.grids import Grid
 from bayesfish.tables.headings import is_row_of_units, tidy
 
 _NEAR = 200  # rows at each end in which titles and notes are looked for
 _TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|mean|average)\b.{0,20}", re.IGNORECASE)
 _REMARK = re.compile(r"(sources?|notes?)\b|[*#`]", re.IGNORECASE)
+_LABELLED = re.compile(r"(sources?|notes?) ?:", re.IGNORECASE)
 _TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
 
 type Row = list[str]
@@ -51,9 +52,9 @@ class _Body:
 
 def find_table(grid: Grid) -> tuple[pd.DataFrame, list[str], list[str]]:
     """The cells, indexed by the user's row numbers; their headings, "" for none; and notes."""
-    columns = [pc.utf8_trim_whitespace(column) for column in grid.columns]
-    filled = [mask(pc.not_equal(column, "")) for column in columns]
-    rows = _without_comments(columns, np.flatnonzero(reduce(np.logical_or, filled, False)))
+    columns = [trimmed(column) for column in grid.columns]
+    filled = [mask(pc.binary_length(column)) > 0 for column in columns]
+    rows = _without_comments(columns, np.flatnonzero(np.logical_or.reduce(filled)))
     if not rows.size:
         raise InputError(f"{grid.name} is empty; check that the table was saved in it")
     top = _cells(columns, rows[:_NEAR])
@@ -71,7 +72,7 @@ def find_table(grid: Grid) -> tuple[pd.DataFrame, list[str], list[str]]:
     if at is not None and data.size:
         repeats = _repeats(columns, data, top[at])
         notes += [f"{grid.name}: the headings come again in {_span(data[repeats])}."] if repeats.any() else []
-        data = data[~repeats]
+        data = data[~repeats] if repeats.any() else data
     if not data.size:
         raise InputError(
             f"{grid.name} has headings but no rows of data; check that the table was saved whole"
@@ -82,16 +83,24 @@ def find_table(grid: Grid) -> tuple[pd.DataFrame, list[str], list[str]]:
             headings, named = ["", *headings[:-1]], named + 1
         notes += _check_widths(grid, columns, filled, data, named)
     kept = [i for i, heading in enumerate(headings) if heading or filled[i][data].any()]
-    cells = {i: _series(columns[i], filled[i], data) for i in kept}
-    return pd.DataFrame(cells, index=data + 1, copy=False), [headings[i] for i in kept], notes
+    unbroken = data[-1] - data[0] + 1 == len(data)
+    index = pd.RangeIndex(data[0] + 1, data[-1] + 2) if unbroken else pd.Index(data + 1)
+    cells = {
+        i: _series(columns[i], filled[i], slice(data[0], data[-1] + 1) if unbroken else data) for i in kept
+    }
+    return pd.DataFrame(cells, index=index, copy=False), [headings[i] for i in kept], notes
 
 
 def _without_comments(columns: list[pa.Array], rows: np.ndarray) -> np.ndarray:
     """Leave out code fences, rules of dashes, and remarks after a # between rows of data."""
     if not rows.size:
         return rows
-    marked = pc.or_(pc.starts_with(columns[0], "#"), pc.starts_with(columns[0], "```"))
-    suspects = np.union1d(rows[:3], np.flatnonzero(mask(marked))[: _NEAR * 50])
+    suspects = rows[:3]
+    for mark in "#`":
+        if ord(mark) in letters(columns[0]):
+            suspects = np.union1d(
+                suspects, np.flatnonzero(mask(pc.starts_with(columns[0], mark)))[: _NEAR * 50]
+            )
     idle = [
         re.fullmatch(r"```\w*|[-=_:+ ]*[-=_]{3}[-=_:+ ]*", " ".join(_filled(cells))[:500]) is not None
         or (cells[0].startswith("# ") and len(_filled(cells)) == 1)
@@ -169,37 +178,40 @@ def _end(columns: list[pa.Array], rows: np.ndarray, body: _Body) -> int:
     """How many of `rows` are data, the rest being totals and notes."""
     end = len(rows)
     for row in reversed(_cells(columns, rows[-_NEAR:]) if body.valued else []):
-        cells = _filled(row)
-        first = row.index(cells[0])
-        apart = bool((np.diff(rows[max(len(rows) - _NEAR, 0) : end][-6:]) > 1).any())
-        numbers = any(is_value(row[i]) for i in body.valued)
-        prose = sum(len(cell.split()) for cell in cells if is_text(cell)) > len(body.used) + 1
-        if not is_text(cells[0]):
-            remark = False
-        elif first in body.valued:
-            remark = prose or apart or _REMARK.match(cells[0]) or (not numbers and first == body.used[0])
-            remark = remark and not (len(body.used) == 1 and not (apart or prose or _REMARK.match(cells[0])))
-        else:
-            remark = re.match(r"(?i)(sources?|notes?) ?:", cells[0]) or (not numbers and (prose or apart))
-        if not (remark or _TOTAL.fullmatch(cells[0]) or _is_total(row, body)):
+        apart = bool((np.diff(rows[max(end - 6, 0) : end]) > 1).any())
+        if not (_is_total(row, body) or _is_remark(row, body, apart)):
             break
         end -= 1
     return end
 
 
 def _is_total(row: Row, body: _Body) -> bool:
-    return any(row[i].lower().rstrip(":s") == "total" for i in body.used) and not all(
-        row[i] for i in body.used
-    )
+    somewhere = any(row[i].lower().rstrip(":s") == "total" for i in body.used)
+    return bool(_TOTAL.fullmatch(_filled(row)[0])) or (somewhere and not all(row[i] for i in body.used))
+
+
+def _is_remark(row: Row, body: _Body, apart: bool) -> bool:
+    """Whether a last row is a note, and not mistyped data. `apart` is whether a blank row is just above."""
+    cells = _filled(row)
+    if not is_text(cells[0]):
+        return False
+    first = row.index(cells[0])
+    numbers = any(is_value(row[i]) for i in body.valued)
+    prose = sum(len(cell.split()) for cell in cells if is_text(cell)) > len(body.used) + 1
+    if first not in body.valued:  # in a column of names, text is no surprise
+        return bool(_LABELLED.match(cells[0])) or (not numbers and (prose or apart))
+    alone = not numbers and first == body.used[0] and len(body.used) > 1
+    return prose or alone or (apart and (not numbers or " " in cells[0])) or bool(_REMARK.match(cells[0]))
 
 
 def _repeats(columns: list[pa.Array], data: np.ndarray, headings: Row) -> np.ndarray:
     """The rows that repeat the headings, as where files were pasted together."""
-    same = np.ones(len(data), dtype=bool)
+    same = np.ones(len(columns[0]), dtype=bool)
+    same[: data[0]] = False
     for column, heading in zip(columns, headings, strict=True):
         if same.any():
-            same &= mask(pc.equal(column, heading))[data]
-    return same
+            same &= mask(pc.equal(column, pa.scalar(heading, column.type)))
+    return same[data]
 
 
 def _has_row_names(grid: Grid, first: pa.Array, headings: Row, data: np.ndarray, named: int) -> bool:
@@ -220,6 +232,8 @@ def _check_widths(
     """Refuse rows whose cells may have slipped under the wrong headings."""
     assert grid.widths is not None
     widths = grid.widths[data]
+    if (widths == named).all():
+        return []
     long = reduce(np.logical_or, (each[data] for each in filled[named:]), np.zeros(len(data), dtype=bool))
     if grid.separator == "," and (widths > named).any() and widths.min() < widths.max():
         extra = np.flatnonzero(widths > max(named, widths.min()))[:_NEAR]
@@ -244,10 +258,11 @@ def _check_widths(
     )
 
 
-def _series(column: pa.Array, filled: np.ndarray, data: np.ndarray) -> pd.api.extensions.ExtensionArray:
+def _series(
+    column: pa.Array, filled: np.ndarray, data: np.ndarray | slice
+) -> pd.api.extensions.ExtensionArray:
     column = column if filled[data].all() else pc.if_else(filled, column, None)
-    unbroken = data[-1] - data[0] + 1 == len(data)
-    return pd.array(column.slice(data[0], len(data)) if unbroken else column.take(data), dtype=_TEXT)
+    return pd.array(column[data] if isinstance(data, slice) else column.take(data), dtype=_TEXT)
 
 
 def _cells(columns: list[pa.Array], rows: np.ndarray) -> list[Row]:

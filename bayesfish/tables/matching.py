@@ -1,8 +1,6 @@
 """Which column of which sheet takes which role, and as which series."""
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,26 +9,11 @@ from bayesfish.common.errors import Problems, unknown
 from bayesfish.common.wording import listing
 from bayesfish.tables import naming
 from bayesfish.tables.cells import as_text, is_text, is_value
-from bayesfish.tables.headings import key, parsed, unique
+from bayesfish.tables.headings import key, parsed
 from bayesfish.tables.reading import Reading
 from bayesfish.tables.roles import Role
+from bayesfish.tables.series import ERROR_WORDS, Match, paired_as_chosen, paired_by_name, with_names
 from bayesfish.tables.sheet import Sheet
-
-_ERROR_WORDS = frozenset(["cv", "sd", "se", "err", "error", "errors", "var", "variance", "sigma"])
-
-
-@dataclass(frozen=True)
-class Match:
-    """A user's column with its role. `series` is blank for the only one of its role."""
-
-    sheet: Sheet
-    heading: str
-    role: Role
-    series: str = ""
-
-    @property
-    def column(self) -> str:
-        return f"{self.role.name}[{self.series}]" if self.series else self.role.name
 
 
 def match(
@@ -62,13 +45,12 @@ class _Matcher:
         for sheet in self.sheets:
             self._take_by_file_name(sheet)
         self.problems.refuse_if_any()
-        for role in self.roles.values():
-            if not _parent(role):
-                self._name_series(role)
-        for role in self.roles.values():
-            if _parent(role) in self.roles:
-                self._pair(role, self.roles[_parent(role)])
-        self.problems.refuse_if_any()
+        for name, role in self.roles.items():
+            if role.many and not role.parent:
+                self.found[name] = with_names(self.found[name], chosen=role in named, join=self.join)
+        for name, role in self.roles.items():
+            if role.parent in self.roles:
+                self.found[name] = self._pair(role, self.roles[role.parent])
         return [each for found in self.found.values() for each in found]
 
     def _check_names(self) -> None:
@@ -102,7 +84,7 @@ class _Matcher:
                 for heading in naming.named_in(sheet.name, sheet.headings, [name])
                 if not starred or (heading in self._free(sheet) and _suits(sheet, heading, role))
             ]
-            own = role.name if _parent(role) else None
+            own = role.name if role.parent else None
             hits = [each for each in hits if self.twins.get(each.sheet, (None,))[0] == own] or hits
             self.found[role.name] += [each for each in hits if each not in self.found[role.name]]
             file, colon, column = name.rpartition(":")
@@ -139,14 +121,14 @@ class _Matcher:
                 ranks = {h: rank for h, rank in ranks.items() if h != "index" or not _counts_rows(sheet, h)}
             if not ranks and name == "time" and role.required and _starts_with_years(sheet):
                 ranks = {sheet.headings[0]: naming.LOOSE}
-            if not _parent(role):
+            if not role.parent:
                 chosen = [
                     heading for heading, rank in ranks.items() if role.many or rank == min(ranks.values())
                 ]
                 self.found[name] += [Match(sheet, heading, role) for heading in chosen]
 
     def _open(self, role: Role, sheet: Sheet) -> bool:
-        """Whether `role` is still to be looked for in `sheet`. Each sheet may call its time by its own name."""
+        """Whether `role` is still to be looked for in `sheet`, which may call it by its own name."""
         if role.name not in self.reading.columns:
             return sheet not in self.twins or role.kind == "time"
         found = self.found[role.name]
@@ -162,15 +144,18 @@ class _Matcher:
             parent = self.roles[role.describes or ""]
             marks = naming.markers(role, parent)
             for sheet in self.sheets:
-                if not marks & _file_keys(sheet) or not (own := self._untimed(sheet)):
+                if not marks & naming.file_keys(sheet.name) or not (own := self._untimed(sheet)):
                     continue
                 # Under a heading such as `cpue`, survey_SE.csv beside survey_NW.csv is only another survey.
                 plain = all(naming.fit(heading, parent) is not None for heading in own)
-                spare = marks | {key(name) for name in (parent.name, *parent.headings)}
+                spare = marks | set(naming.spellings(parent))
                 for other in self.sheets:
-                    alike = not plain or _file_keys(sheet) - spare == _file_keys(other) - spare
+                    alike = (
+                        not plain
+                        or naming.file_keys(sheet.name) - spare == naming.file_keys(other.name) - spare
+                    )
                     same = {*map(key, own)} <= {*map(key, self._untimed(other))}
-                    if same and alike and not marks & _file_keys(other):
+                    if same and alike and not marks & naming.file_keys(other.name):
                         twins[sheet] = (role.name, other)
         return twins
 
@@ -188,92 +173,29 @@ class _Matcher:
         if not twinned and set(self._untimed(sheet)) - set(self._free(sheet)):
             return
         for role in self.roles.values():
-            called = _file_keys(sheet) & {key(name) for name in (role.name, *role.headings)}
-            if _parent(role) or role.kind == "time" or role.name in self.reading.columns:
+            called = naming.file_keys(sheet.name) & set(naming.spellings(role))
+            if role.parent or role.kind == "time" or role.name in self.reading.columns:
                 continue
             free = [h for h in self._free(sheet) if h not in sheet.unnamed and _suits(sheet, h, role)]
             if twinned:
                 errors = [self._untimed(each) for each, (_, other) in self.twins.items() if other is sheet]
                 partial = len(free) < len(self._untimed(sheet))
                 free = [h for h in free if not partial or any(key(h) in map(key, each) for each in errors)]
-            hinted = role.name in twinned or (called and not twinned and not _file_keys(sheet) & _ERROR_WORDS)
+            hinted = role.name in twinned or (
+                called and not twinned and not naming.file_keys(sheet.name) & ERROR_WORDS
+            )
             if hinted and free and (role.many or len(free) == 1):
                 self.found[role.name] += [Match(sheet, heading, role) for heading in free]
                 self.notes.append(f"From the names of the files, {sheet.name} is taken to hold {role.name}.")
 
-    def _name_series(self, role: Role) -> None:
-        found = self.found[role.name]
-        if not role.many or (not self.join and max(Counter(m.sheet for m in found).values(), default=0) < 2):
-            return
-        if len(found) > 1:
-            self.found[role.name] = [
-                replace(each, series=name)
-                for each, name in zip(found, self._series(role, found), strict=True)
-            ]
-
-    def _series(self, role: Role, found: list[Match]) -> list[str]:
-        names = []
-        for each in found:
-            short, parts = naming.series_name(each.heading, role), parsed(each.heading)
-            whole = each.heading.removesuffix(f"({parts.unit})").removesuffix(f"[{parts.unit}]").strip()
-            if each.heading.startswith(f"{role.name}["):
-                names.append(short)
-            elif (
-                role.name in self.reading.columns or naming.fit(each.heading, role) is None or short.isdigit()
-            ):
-                names.append(whole)
-            else:
-                names.append(short or whole)
-        # Files that each have a plain `cpue` are different surveys, known by the names of the files.
-        plain = [i for i, each in enumerate(found) if not naming.series_name(each.heading, role)]
-        if self.join and len({found[i].sheet for i in plain}) == len(plain) > 1:
-            for i in plain:
-                if _file_keys(found[i].sheet) & _ERROR_WORDS and role.name not in self.reading.columns:
-                    self.problems.add(
-                        f"{found[i].sheet.name}: is {found[i].heading!r} a series of {role.name}, or the errors of "
-                        f"one? Name the series with --column {role.name}=FILE:NAME,FILE:NAME"
-                    )
-                names[i] = "_".join(naming.file_words(found[i].sheet.name)) or names[i]
-            for i, name in zip(plain, unique([names[i] for i in plain]), strict=True):
-                names[i] = name
-        clashes = Counter((each.sheet, name) for each, name in zip(found, names, strict=True))
-        return [
-            m.heading if clashes[m.sheet, name] > 1 else name for m, name in zip(found, names, strict=True)
-        ]
-
-    def _pair(self, role: Role, parent: Role) -> None:
-        """Put each column of `role` beside the series that it describes or dates."""
-        series, named = self.found[parent.name], role.name in self.reading.columns
-        given = self.found[role.name] if named else self._offered(role, parent)
-        if named and given and not series:
-            self.problems.add(
-                f"--column {role.name}: there is no {parent.name} for it to go with; name that too"
+    def _pair(self, role: Role, parent: Role) -> list[Match]:
+        series = self.found[parent.name]
+        if role.name in self.reading.columns:
+            return paired_as_chosen(
+                self.found[role.name], series, "*" in str(self.reading.columns[role.name])
             )
-        paired, spare = [], []
-        for each in given:
-            own = self._partners(each, series, parent)
-            paired += [replace(each, series=name) for name in own]
-            spare += [] if own else [each]
-        names = list(dict.fromkeys(each.series for each in series))
-        if named and series and not paired and len(spare) in (1, len(names)):
-            paired = [replace(spare[i % len(spare)], series=name) for i, name in enumerate(names)]
-        elif named and series and spare and not (paired and "*" in str(self.reading.columns[role.name])):
-            self.problems.add(
-                f"--column {role.name}: cannot tell which {parent.name} {spare[0].heading!r} goes with; name one "
-                "column for each series, in their order"
-            )
-        elif not named:
-            for each in spare:
-                near = [m.series for m in series if m.sheet is each.sheet] or ([] if role.dates else names)
-                if not near or naming.described(each.heading, role, parent) != "" or each.sheet in self.twins:
-                    continue
-                if len(near) > 1 and not role.dates:
-                    self.problems.add(
-                        f"{each.sheet.name}: which of {listing(near)} does {each.heading!r} go with? Give it the "
-                        f"heading {role.name}[{near[0]}], or add --column {role.name}={each.heading} to use it for all"
-                    )
-                paired += [replace(each, series=name) for name in near]
-        self.found[role.name] = paired
+        twins = {sheet: other for sheet, (_, other) in self.twins.items()}
+        return paired_by_name(self._offered(role, parent), series, twins)
 
     def _offered(self, role: Role, parent: Role) -> list[Match]:
         offered = []
@@ -291,34 +213,12 @@ class _Matcher:
             ]
         return offered
 
-    def _partners(self, each: Match, series: list[Match], parent: Role) -> list[str]:
-        about = naming.described(each.heading, each.role, parent)
-        home = self.twins.get(each.sheet, ("", each.sheet))[1]
-        same = [m for m in series if m.sheet is not each.sheet and key(m.heading) == key(each.heading)]
-        alike = [
-            m
-            for m in series
-            if about
-            in (key(naming.series_name(m.heading, parent)), parsed(m.heading).key, key(m.series) or None)
-        ]
-        partners = same or (alike if about is not None else [])
-        near = [m for m in partners if m.sheet is home] or ([] if each.role.dates else partners)
-        names = list(dict.fromkeys(m.series for m in near))
-        return names if len(names) == 1 else []
-
-
-def _parent(role: Role) -> str:
-    return role.describes or role.dates or ""
-
-
-def _file_keys(sheet: Sheet) -> set[str]:
-    return {word.casefold() for word in naming.file_words(sheet.name)}
-
 
 def _suits(sheet: Sheet, heading: str, role: Role) -> bool:
     """Whether a column could have `role`: one of names cannot hold numbers, whatever its heading."""
-    column = sheet.cells[heading].dropna()
-    cells = [as_text(cell).strip() for cell in column.iloc[:: 1 + len(column) // 200]]
+    column = sheet.cells[heading]
+    filled = np.flatnonzero(column.notna())
+    cells = [as_text(cell).strip() for cell in column.take(filled[:: 1 + len(filled) // 200]).tolist()]
     return role.kind == "label" or any(map(is_value, cells)) or not any(map(is_text, cells))
 
 

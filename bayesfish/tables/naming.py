@@ -15,16 +15,17 @@ _QUALIFIERS = frozenset(["total", "annual", "yearly", "reported", "observed"])
 _NOT_SERIES = frozenset(
     re.findall(
         r"\S+",
-        """cv sd se sem err error errors var variance std stdev stderr log ln lower upper low high lo hi lwr upr
-        lci uci lcl ucl ci min max n year yr date time timing month day season quarter id name type code no
-        number unit units effort weight wt pred predicted fit fitted resid residual residuals note notes comment
-        comments flag source depth temp temperature area station stations site vessel gear lat lon tau q tows
-        hauls nets sets days hours duration""",
+        """cv sd se sem err error errors var variance std stdev stderr log ln lower upper low high lo hi lwr
+        upr lci uci lcl ucl ci min max n year yr date time timing month day season quarter id name type code
+        no number unit units effort weight wt pred predicted fit fitted resid residual residuals note notes
+        comment comments flag source depth temp temperature area station stations site vessel gear lat lon
+        tau q tows hauls nets sets days hours duration""",
     )
 )
 
 
-def _spellings(role: Role) -> list[str]:
+def spellings(role: Role) -> list[str]:
+    """The keys of a role's name, first, and of its usual headings."""
     return [key(name) for name in (role.name, *role.headings)]
 
 
@@ -43,7 +44,7 @@ def fit(heading: str, role: Role) -> int | None:
     """How well `heading` fits `role`, or None."""
     if role.only_when_named:
         return EXACT if heading == role.name or heading.startswith(f"{role.name}[") else None
-    parts, (name, *usual) = parsed(heading), _spellings(role)
+    parts, (name, *usual) = parsed(heading), spellings(role)
     if heading == role.name:
         return EXACT - 1
     for rank, names in ((EXACT, [name]), (USUAL, usual)):
@@ -71,30 +72,30 @@ def series_name(heading: str, role: Role) -> str:
     parts = parsed(heading)
     if heading.startswith(f"{role.name}[") and heading.endswith("]"):
         return parts.aside
-    rest = without(parts.words, _spellings(role))
+    rest = without(parts.words, spellings(role))
     aside = [parts.aside] if parts.aside and not parts.unit else []
     return "_".join([*(parts.words if rest is None else rest), *aside])
 
 
 def markers(role: Role, parent: Role) -> set[str]:
     """The words that mark a column as being about a series: `cv`, for `index_cv` and `cpue_cv`."""
-    stems = _spellings(parent)
+    stems = spellings(parent)
     return {
         "".join(without(words(name), stems) or words(name)).casefold() for name in (role.name, *role.headings)
     }
 
 
 def described(heading: str, role: Role, parent: Role) -> str | None:
-    """The key of the series that `heading` is about, "" if it does not say, or None if it is not of `role`."""
+    """The key of the series that `heading` is about; "" if it does not say, None if it is not of `role`."""
     parts = parsed(heading)
     if heading.startswith(f"{role.name}[") and heading.endswith("]"):
         return key(parts.aside)
     aside = "" if parts.unit else key(parts.aside)
     if fit(heading, role) is not None:
         return aside
-    for marks in (_spellings(role), markers(role, parent)):
-        if (rest := without(parts.words, marks)) and (parent.many or without(rest, _spellings(parent)) == ()):
-            inner = without(rest, _spellings(parent))
+    for marks in (spellings(role), markers(role, parent)):
+        if (rest := without(parts.words, marks)) and (parent.many or without(rest, spellings(parent)) == ()):
+            inner = without(rest, spellings(parent))
             return "".join(rest if inner is None else inner).casefold() + aside
     return None
 
@@ -103,6 +104,10 @@ def file_words(name: str) -> tuple[str, ...]:
     """The words of a file's stem, or of the sheet's own name in `book.xlsx[catch]`."""
     sheet = re.fullmatch(r".*\.\w+\[(.*)\]", name)
     return words(sheet[1] if sheet else PurePath(name).stem)
+
+
+def file_keys(name: str) -> set[str]:
+    return {word.casefold() for word in file_words(name)}
 
 
 def items(given: str | Sequence[str], headings: Sequence[str]) -> list[str]:

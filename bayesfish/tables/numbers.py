@@ -9,16 +9,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayesfish.tables.cells import Column, mask
+from bayesfish.tables.cells import Column, letters, mask
 
 _SPELT = {
-    mark: rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:\{other}\d{{3}})+|(?:[ ']\d{{3}})+))(?:\{mark}\d*)?|\{mark}\d+)"
-    r"(?:[eE][-+]?\d+)?$"
+    mark: rf"^[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:\{other}\d{{3}})+|(?:[ ']\d{{3}})+))"
+    rf"(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][-+]?\d+)?$"
     for mark, other in (".,", ",.")
 }
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"  # 1.234 may be just over one, or just over a thousand
 _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 _NINES = np.array([99, 999, 9999, 99999, 999999, 99.9, 99.99, 999.9, 999.99, 9999.9])
+_COMMA = "Numbers are read with a decimal comma."
 _ASK_DECIMAL = "say which is the decimal mark with --decimal . or --decimal ,"
 
 
@@ -58,11 +59,8 @@ def read_numbers(column: Column, kind: str, said: str | None, shown: str, separa
 def _parsed(
     column: Column, text: pa.Array, kind: str, said: str | None, shown: str, separator: str
 ) -> np.ndarray:
-    if said == "." or (not said and _proves_point(text.slice(0, 2000))) or not _has(text, "."):
-        try:
-            return _floats(text)
-        except pa.ArrowInvalid:
-            pass
+    if (values := _plain(column, text, said)) is not None:
+        return values
     if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
         text = pa.array([cell and _in_ascii(cell) for cell in text.to_pylist()], text.type)
     if kind == "count":
@@ -78,15 +76,39 @@ def _parsed(
     name, other = ("point", ",") if mark == "." else ("comma", ".")
     column.refuse(
         there & ~(point if mark == "." else comma),
-        f"CELL cannot be read with a decimal {name}, as other numbers here are; correct it, or {_ASK_DECIMAL}",
+        f"CELL cannot be read with a decimal {name}, as the rest are; correct it, or {_ASK_DECIMAL}",
     )
     if _has(text, other):
         column.notes.append(f"In {column.heading!r}, {other!r} is read as a mark of thousands.")
     if mark == "," and _has(text, mark):
-        column.notes.append("Numbers are read with a decimal comma.")
+        column.notes.append(_COMMA)
     for thousands in (other, " ", "'"):
         text = pc.replace_substring(text, thousands, "") if _has(text, thousands) else text
     return _floats(pc.replace_substring(text, mark, "."))
+
+
+def _plain(column: Column, text: pa.Array, said: str | None) -> np.ndarray | None:
+    """The quick way, for a column with no marks of thousands whose first cells leave no doubt."""
+    start, marks = text.slice(0, 2000), [mark for mark in ".," if ord(mark) in letters(text)]
+    if len(marks) > 1:
+        return None
+    if (
+        marks
+        and marks != [said]
+        and (said or not (_matches(start, "[.,]") & ~_matches(start, _EITHER)).any())
+    ):
+        return None
+    if marks == [","]:
+        valid, offsets, data = text.buffers()
+        buffers = [valid, offsets, pa.py_buffer(data.to_pybytes().replace(b",", b"."))]
+        text = pa.Array.from_buffers(text.type, len(text), buffers, offset=text.offset)
+    try:
+        _floats(text.slice(0, 2000))  # a failure is slow, so it is better met in a few cells
+        values = _floats(text)
+    except pa.ArrowInvalid:
+        return None
+    column.notes += [_COMMA] * (marks == [","])
+    return values
 
 
 def _mark(
@@ -120,6 +142,8 @@ def _mark(
 
 def _question_codes(column: Column, values: np.ndarray, kind: str) -> None:
     """Ask about values that look like codes for missing. `--missing none` says that they are real."""
+    if not (values < 0).any() and np.fmax.reduce(values, initial=0) not in _NINES:
+        return
     nines = np.isin(np.abs(values), _NINES)
     suspect = (values < 0) & (nines | np.isin(values, [-1, -9])) & (kind != "number")
     others = np.abs(values[~nines & ~np.isnan(values)]) if nines.any() else np.empty(0)
@@ -137,11 +161,8 @@ def _question_codes(column: Column, values: np.ndarray, kind: str) -> None:
             values == code,
             f"CELL is {'negative' if impossible else 'far from the other values'}. Is it a code for missing? "
             f"If so, add --missing={code:g}; if not, {'correct it' if impossible else 'add --missing=none'}",
+            most=1,
         )
-
-
-def _proves_point(text: pa.Array) -> bool:
-    return bool((_matches(text, r"\.") & ~_matches(text, _EITHER)).any())
 
 
 def _in_ascii(cell: str) -> str:

@@ -27,16 +27,21 @@ class Reading(Options):
         default_factory=dict, description="the column for a role: a, a,b, FILE:a, FILE:* or none"
     )
     missing: Annotated[tuple[str, ...], BeforeValidator(_codes)] = Field(
-        (), description="codes that mean missing, everywhere (-999) or in one role or column (index=0)"
+        default=(),
+        description="codes that mean missing, everywhere (-999) or in one role or column (index=0)",
     )
     sheet: str | int | None = Field(
-        None, description="a workbook's sheet or sheets, by name or number from 1"
+        default=None, description="a workbook's sheet or sheets, by name or number from 1"
     )
-    encoding: str | None = Field(None, description="a text file's encoding, such as cp1250")
-    decimal: Literal[".", ","] | None = Field(None, description="the decimal mark")
-    dates: Literal["day-first", "month-first"] | None = Field(None, description="how to read 01/02/2024")
+    encoding: str | None = Field(default=None, description="a text file's encoding, such as cp1250")
+    decimal: Literal[".", ","] | None = Field(default=None, description="the decimal mark")
+    dates: Literal["day-first", "month-first"] | None = Field(
+        default=None, description="how to read 01/02/2024"
+    )
     units: dict[str, str] = Field(default_factory=dict, description="the unit of a role, for labels")
-    simulated: bool = Field(False, description="whether the data are simulated, which results then say")
+    simulated: bool = Field(
+        default=False, description="whether the data are simulated, which results then say"
+    )
 
     @field_validator("columns", mode="before")
     @classmethod

@@ -23,3 +23,8 @@ class Role:
     describes: str | None = None
     dates: str | None = None
     only_when_named: bool = False
+
+    @property
+    def parent(self) -> str:
+        """The role that this one describes or dates, if any."""
+        return self.describes or self.dates or ""

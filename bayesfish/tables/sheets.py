@@ -37,18 +37,17 @@ _NO_HEADING = re.compile(r"Unnamed: \d+|\.\.\.\d+")  # what pandas and R call a 
 def load_sheets(data: Data | None, reading: Reading) -> list[Sheet]:
     """A sheet for each path or DataFrame in `data`, and for each chosen sheet of a workbook."""
     sources = [] if data is None else list(data) if isinstance(data, list | tuple) else [data]
-    problems, sheets, workbooks = Problems(), list[Sheet](), False
+    problems, sheets = Problems(), list[Sheet]()
     for source, name in zip(sources, _names(sources), strict=True):
         with problems.at():
             if isinstance(source, pd.DataFrame | Mapping):
                 sheets.append(_from_frame(source, name, reading))
             elif is_workbook(raw := _bytes(source)):
-                workbooks = True
                 sheets += [_from_grid(grid) for grid in split_workbook(raw, name, reading)]
             else:
-                sheets.append(_from_grid(split_text(raw, name, reading.encoding)))
+                sheets.append(_from_grid(split_text(raw, name, reading)))
     problems.refuse_if_any()
-    if sheets and reading.sheet is not None and not workbooks:
+    if sheets and reading.sheet is not None and not any(sheet.name.endswith("]") for sheet in sheets):
         raise InputError(
             f"the sheet {reading.sheet!r} was asked for, but no file is a workbook; leave out --sheet"
         )
@@ -201,6 +200,6 @@ def _are_row_numbers(column: pd.Series) -> bool:
 
 def _sample(cells: pd.DataFrame) -> set[str]:
     """The values in rows spread evenly over a sheet."""
-    step = 1 + cells.size // 20_000
-    texts = {as_text(cell).strip() for cell in cells.iloc[::step].to_numpy(dtype=object).ravel()}
-    return set(filter(is_value, texts))
+    rows = cells.take(np.arange(0, len(cells), 1 + cells.size // 4000))
+    texts = {cell.strip() for cell in rows.to_numpy(dtype=object).ravel() if isinstance(cell, str)}
+    return {cell for cell in texts if not cell.isdigit() and is_value(cell)}

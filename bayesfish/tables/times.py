@@ -19,7 +19,10 @@ LAST_YEAR = 3000
 _SERIALS = (3_000, 73_050)  # days from a spreadsheet's origin, as far as 2099
 _ORIGIN = datetime.datetime(1899, 12, 30)
 
-_CLOCK = r"(?:[ t]+(?P<h>\d\d?):(?P<min>\d\d)(?::(?P<s>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)? ?(?:z|utc|[-+][\d:]+)?)?"
+_CLOCK = (
+    r"(?:[ t]+(?P<h>\d\d?):(?P<min>\d\d)(?::(?P<s>\d\d(?:\.\d+)?))?"
+    r" ?(?P<half>[ap]m)? ?(?:z|utc|[-+][\d:]+)?)?"
+)
 _NAME = r"(?P<m>[a-z]{3,9})\.?"
 _DAY = r"(?P<d>\d\d?)(?:st|nd|rd|th)?"
 _YEAR = r"(?P<y>\d{4}|\d\d)"
@@ -57,6 +60,7 @@ def read_times(column: Column, said: str | None, shown: str) -> np.ndarray:
     else:
         text = column.text()
         try:
+            pc.cast(text.slice(0, 100), pa.float64())  # a failure is slow, so it is better met in a few cells
             values = pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False, writable=True)
         except pa.ArrowInvalid:
             values = _spelt(column, text, said, shown)
@@ -164,7 +168,7 @@ def _check(column: Column, values: np.ndarray) -> None:
         middle = np.sort(given)[given.size // 2]
         column.refuse(
             np.abs(values - middle) > limits.YEARS / 2,
-            f"CELL makes the years span more than the limit of {limits.YEARS:,}; correct it if it is mistyped",
+            f"CELL makes the years span over the limit of {limits.YEARS:,}; correct it if it is mistyped",
         )
     if 90 <= given.max() < 100 and given.min() < 10 and np.diff(np.unique(given)).max() > 30:
         column.refuse(values == given.min(), "CELL looks like a two-digit year; write years with four digits")

@@ -44,7 +44,8 @@ FORMS = {
     "write.csv": '"","year","catch","cpue"\n"1",2001,1200.5,1.5\n"2",2002,13000,NA\n"3",2003,0,0.25\n',
     "write.table": '"year" "catch" "cpue"\n"1" 2001 1200.5 1.5\n"2" 2002 13000 NA\n"3" 2003 0 0.25\n',
     "years as row names": ",catch,cpue\n" + ROWS,
-    "markdown": "```\n| year | catch | cpue |\n|---|---|---|\n|2001|1200.5|1.5|\n|2002|13000||\n|2003|0|0.25|\n```",
+    "markdown": "```\n| year | catch | cpue |\n|---|---|---|\n"
+    "|2001|1200.5|1.5|\n|2002|13000||\n|2003|0|0.25|\n```",
     "title": "Perch, Lake Erie, Ohio\n\n" + CLEAN,
     "padded title": "Perch survey 2001-2003,,\n,,\n" + CLEAN,
     "year as title": "2024\n" + CLEAN,
@@ -56,7 +57,8 @@ FORMS = {
     "notes below": CLEAN + "\nSource: Smith, 1993\n* 2002 was stormy, so no survey, sorry, none\n",
     "totals": CLEAN + "Total,14200.5,\nMean,4733.5,0.875\n",
     "comment between": CLEAN.replace("2002", "# new boat\n2002"),
-    "empty rows and columns": ",,,,\n,year,,catch,cpue,\n,2001,,1200.5,1.5,\n\n   \n,2002,,13000,,\n,2003,,0,0.25,\n,,,",
+    "empty rows and columns": ",,,,\n,year,,catch,cpue,\n"
+    ",2001,,1200.5,1.5,\n\n   \n,2002,,13000,,\n,2003,,0,0.25,\n,,,",
     "separator ends each row": "year,catch,cpue\n" + ROWS.replace("\n", ",\n"),
     "short row": CLEAN.replace("13000,", "13000"),
     "spaces after commas": 'year, "catch", cpue\n' + ROWS.replace(",", ", "),
@@ -64,7 +66,8 @@ FORMS = {
     "any order": "CPUE [kg/h], YEAR ,Total catch_t\n0.25,2003,0\n1.5,2001,1200.5\nn/a,2002,13000\n",
     "full-width digits": CLEAN.replace("13000", "\uff11\uff13000"),
     "seasons": "year,catch,cpue\n2001/02,1200.5,1.5\n2002-03,13000,\u2013\n2003/2004,0,0.25\n",
-    "remarks": 'year,catch,cpue,remark\n2001,1200.5,1.5,"a; b,\nc"\n2002,13000,,5" mesh; new\n2003,0,0.25,x; y\n',
+    "remarks": 'year,catch,cpue,remark\n2001,1200.5,1.5,"a; b,\nc"\n'
+    '2002,13000,,5" mesh; new\n2003,0,0.25,x; y\n',
 }
 
 
@@ -246,3 +249,40 @@ def test_paths_that_are_no_table(read, tmp_path):
     ):
         with pytest.raises(InputError, match=message):
             read(data)
+
+
+def test_lowestoft_files(write):
+    (sheet,) = load_sheets(write("Catch\n1  2\n 2001 2002 \n 3 4\n1\n5 6\n7\t8\n", "cn.dat"), Reading())
+    assert sheet.cells.to_dict("list") == {"year": ["2001", "2002"], "3": ["5", "7"], "4": ["6", "8"]}
+    assert sheet.place("4", 1) == "cn.dat, row 7, column '4'"
+    fleet = "{0}\n2001 2001\n1 1 0.5 0.75\n1 2\n1 {1} 6\n"
+    path = write("Surveys\n102\n" + fleet.format("Spring trawl", 4) + fleet.format("Autumn", 5), "survey.dat")
+    with pytest.raises(InputError, match="Spring trawl and Autumn; choose one with --sheet"):
+        load_sheets(path, Reading())
+    (sheet,) = load_sheets(path, Reading(sheet="Autumn"))
+    assert sheet.cells.iloc[0].to_dict() == {"year": "2001", "effort": "1", "1": "5", "2": "6"}
+    with pytest.raises(InputError, match="row 7: the values for 2002"):
+        load_sheets(write("Catch\n1 2\n2001 2002\n3 4\n1\n5 6\n"), Reading())
+
+
+def test_lowestoft_files_agree_with_their_csv(shared):
+    pairs = [("cn.dat", None, "catch_at_age"), ("survey.dat", "IBTS_Q3_gam", "survey_IBTS_Q3")]
+    for name, fleet, twin in pairs:
+        (sheet,) = load_sheets(shared(f"data/ages/nscod_lowestoft/{name}"), Reading(sheet=fleet))
+        plain = pd.read_csv(shared(f"data/ages/nscod_{twin}.csv"))
+        assert sheet.headings == list(plain)
+        np.testing.assert_allclose(sheet.cells.astype(float), plain)
+
+
+def test_every_reference_table_agrees_with_pandas(shared):
+    paths = sorted(shared("data").glob("*/*.csv"))
+    assert paths
+    for path in paths:
+        (sheet,) = load_sheets(path, Reading())
+        plain = pd.read_csv(path, sep=sheet.habits.separator, encoding_errors="replace").select_dtypes(
+            "number"
+        )
+        assert len(sheet) == len(plain), path.name
+        for heading in plain.columns[~plain.columns.str.startswith("Unnamed") & ~np.isinf(plain).any()]:
+            numbers = sheet.numbers(heading, Reading(missing="none"))
+            np.testing.assert_allclose(numbers, plain[heading], rtol=1e-12, err_msg=path.name)
