@@ -1,0 +1,101 @@
+"""Searches whose answers have closed forms."""
+
+import numpy as np
+import pytest
+
+import bayesfish as bf
+from bayesfish import InputError
+
+SHRINKS = "final(biomass) <= first(biomass)"
+
+
+def test_the_least_rate_is_a_quantile_of_the_break_even_rate(uncertain):
+    found = bf.search(uncertain, years=5, vary="rate", risk=SHRINKS, probability=0.9).iloc[0]
+    exact = np.quantile(1 - np.exp(-uncertain.element("r")), 0.9, method="inverted_cdf")
+    assert found["bound"] == "least" and 0 <= found["value"] - exact <= 1e-4
+    again = bf.forecast(uncertain, years=5, scenarios={"a": {"rate": found["value"]}})
+    assert again.risk(SHRINKS)["probability"].item() == found["probability"] >= 0.9
+    assert found["next_harvest"] == pytest.approx(found["value"] * np.median(uncertain.element("B0")))
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e9])
+def test_the_greatest_catch_is_found_in_any_unit(stock, unit):
+    fit = stock("schaefer", "annual", r=0.4, K=1000 * unit, B0=400 * unit)
+    found = bf.search(fit, years=5, vary="catch", risk="final(biomass) >= first(biomass)", probability=0.5)
+    assert found["bound"].item() == "greatest"
+    assert found["value"].item() == pytest.approx(0.4 * 400 * 0.6 * unit, rel=2e-4)
+
+
+def test_a_window_gives_both_its_edges(stock):
+    fit = stock("schaefer", "annual", r=0.4, K=1000, B0=500)
+    found = bf.search(fit, years=150, vary="rate", risk="final(harvest) >= 75", probability=0.5)
+    assert found["bound"].tolist() == ["least", "greatest"]
+    assert found["value"].tolist() == pytest.approx([0.1, 0.3], abs=2e-4)  # K u (1 - u / r) = 75
+    assert "only between these values" in found.findings[-1]
+
+
+@pytest.mark.parametrize(
+    ("risk", "bound", "words"), [("r > 0.28", "none", "no rate"), ("r > 0", "any", "no limit")]
+)
+def test_a_goal_that_harvest_does_not_decide_says_so(uncertain, risk, bound, words):
+    found = bf.search(uncertain, years=1, vary="rate", risk=risk, probability=0.9)
+    assert found["bound"].item() == bound and np.isnan(found["value"].item()) and words in found.findings[0]
+    assert found["probability"].item() == pytest.approx(0.5 if bound == "none" else 1, abs=0.03)
+
+
+def test_a_yearly_statement_is_judged_in_the_last_year_and_says_so(fixed):
+    found = bf.search(
+        fixed, years=4, scenario="plan:at=0.2", vary="F", risk="biomass < 142.1", probability=0.5
+    )
+    assert found["value"].item() == pytest.approx(0.268, abs=1.1e-4)
+    assert found["risk"].item() == "biomass < 142.1 in 4" and "last year only" in found.findings[-1]
+
+
+@pytest.mark.parametrize(
+    ("scenario", "vary", "bound", "value"),
+    [
+        ({"F": 0.2}, "set.r", "greatest", 0.2),
+        ({"F": 1}, "first_year", "greatest", 7),
+        ({"F": 1}, "last_year", "least", 2),
+        ({"F": 1}, "every", "greatest", 4),
+        ([{"name": "a", "F": 0.1}, {"name": "b", "at": 0.5}], "b.F", "least", 0.168),
+    ],
+)
+def test_any_key_can_be_varied(fixed, scenario, vary, bound, value):
+    found = bf.search(fixed, years=10, scenario=scenario, vary=vary, risk=SHRINKS, probability=0.5)
+    assert found["bound"].item() == bound and found["value"].item() == pytest.approx(value, abs=1.1e-4)
+
+
+def test_a_size_limit_can_be_sought(pond):
+    found = bf.search(
+        pond, years=1, scenario={"rate": 1}, vary="min_length", risk="harvest > 50", probability=1
+    )
+    assert (found["bound"].item(), found["value"].item()) == ("greatest", 120)
+
+
+def test_each_case_of_a_grid_is_searched(fixed):
+    plan = {"rules": [{"name": "a"}, {"name": "b", "F": 0, "at": 0.5}], "grid": {"a.F": [0, 0.1]}}
+    found = bf.search(fixed, years=3, scenario=plan, vary="b.F", risk=SHRINKS, probability=0.5)
+    assert (found["a.F"] + found["value"]).tolist() == pytest.approx([0.268] * 2, abs=1.1e-4)
+
+
+def test_between_limits_the_search(fixed):
+    found = bf.search(fixed, years=3, vary="rate", risk=SHRINKS, probability=0.5, between="0:0.2")
+    assert found["bound"].item() == "none" and "from 0 to 0.2" in found.findings[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"probability": 90}, "such as 0.9"),
+        ({"vary": "rat"}, "Did you mean 'rate'"),
+        ({"vary": "set.x"}, "unknown parameter"),
+        ({"scenario": {"catch": 3}}, "keep one"),
+        ({"between": (0.5, 0.1)}, "a low and a high"),
+        ({"between": (0, 3)}, "not a share"),
+        ({"risk": "biomas < 1"}, "Did you mean"),
+    ],
+)
+def test_a_bad_search_is_refused(fixed, options, message):
+    with pytest.raises(InputError, match=message):
+        bf.search(fixed, **{"years": 3, "vary": "rate", "risk": SHRINKS, "probability": 0.9} | options)
