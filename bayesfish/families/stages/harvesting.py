@@ -146,9 +146,7 @@ def overcompensation(
     first = values.isel(response=0)
     share = values["overcompensation"].mean("draw")
     panels = [
-        Panel(
-            "Fish counted", "Probability", [Bars(list(sums), share.sel(strategy=name))], f"Harvest of {name}"
-        )
+        Panel("Fish counted", "Probability", [Bars(list(sums), each)], f"Harvest of {name}", y_limits=(0, 1))
         for name, each in zip(chosen, share.to_numpy(), strict=True)
     ]
     caption = "The chance that some constant harvest leaves more of these fish than no harvest would."

@@ -47,6 +47,14 @@ def cautions(model: "Stages", table: Table, draws: xr.Dataset) -> list[str]:
         if share >= 0.01:
             where = "The" if draws.sizes["draw"] == 1 else f"In {chance(float(share))} of draws the"
             said.append(f"{where} unharvested stock {meaning}.")
+    if (
+        "sigma_recruitment" in draws
+        and (excess := np.exp(float(draws["sigma_recruitment"].median()) ** 2 / 2)) > 1.3
+    ):
+        said.append(
+            f"Good years lift mean recruitment to {excess:.1f} times the median curve. Equilibria, R0 and "
+            "collapse rates follow the median, so they understate this stock; a forecast includes those years."
+        )
     if not len(table):
         return said
     if model.catchability == "separate" and len(observed(table, list(model.stages))) > 1:
