@@ -108,10 +108,15 @@ def _summary(standing: Standing, name: str) -> Grid:
         for each in first.model.parameters(first.table)
     }
     certain = standing.is_fixed(name)
+    fixed = set() if certain else set(first.priors) - set(first.free)
+    cells = [
+        cell + " (fixed)" * (each in fixed)
+        for each, cell in zip(summary["name"], grids.estimates(summary), strict=True)
+    ]
     frame = pd.DataFrame(
         {
             "Quantity": summary["name"],
-            "Value" if certain else "Median (95% interval)": grids.estimates(summary),
+            "Value" if certain else "Median (95% interval)": cells,
             "Meaning": [meanings.get(each.partition("[")[0], "") for each in summary["name"]],
         }
     )
@@ -157,7 +162,7 @@ def _ranking(standing: Standing, ranking: Ranking) -> list[Block]:
     weights = {str(name): chance for name in frame if "weight" in name}
     tenths = {str(name): grids.places(1) for name in frame if frame[name].dtype.kind == "f"}
     remarks = _remarks(frame)
-    shown = frame.drop(columns=["warning", "method"], errors="ignore")
+    shown = frame.drop(columns=["warning", "method", "n", "p_loo"], errors="ignore")
     first = [name for name in ("group", "hypothesis", "weight", "elpd_diff", "diff_se") if name in shown]
     shown = shown[[*first, *shown.columns.drop(first)]]
     unreliable = {name: f"{name} (unreliable)" for name in names if "unreliable" in standing.stamp(name)}

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,8 @@ from bayesfish.report.blocks import Grid
 ROWS = 30
 _COLUMNS = 14
 _NUMERIC = re.compile(
-    r"(over |under |at least |at most |yes$|no$|undefined|unbounded|[-+<>]?\.?\d[\d.,e+-]*(%|$| \(| to ))"
+    r"over |under |at (least|most) |(yes|no)$|undefined|unbounded|[-+<>]?\.?\d[\d.,e+-]*(%|$| \(| to )",
+    re.MULTILINE,
 )
 _YEARS = re.compile(r"time|year|cohort", re.IGNORECASE)
 
@@ -83,6 +84,12 @@ def places(count: int) -> Writer:
 def probability(value: float, certain: bool = False) -> str:
     """A chance; or, where nothing is uncertain and it is `certain`, yes or no."""
     return ("yes" if value else "no") if certain and value in (0, 1) else chance(value)
+
+
+def between(values: Iterable[float], write: Writer) -> str:
+    """The least of `values` to the greatest."""
+    ordered = sorted(values)
+    return " to ".join(dict.fromkeys([write(ordered[0]), write(ordered[-1])]))
 
 
 def estimates(frame: pd.DataFrame, certain: bool = False) -> list[str]:

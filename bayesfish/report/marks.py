@@ -1,5 +1,6 @@
 """Each kind of mark, painted on a pair of axes."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -39,7 +40,7 @@ _KOBE = {
     "red": ("#E8957A", 0, 1),
 }
 _SHAPES = "osD^vPX"
-_DASHES: Sequence[Any] = ("--", ":", "-.", (0, (6, 2, 1, 2, 1, 2)))
+_DASHES: Sequence[Any] = ("--", "-.", ":", (0, (6, 2, 1, 2, 1, 2)))
 _CLOUD = 150  # more points than this are drawn faint and small
 _MOST_POINTS = 20_000
 
@@ -87,7 +88,11 @@ class Painter:
         axes.set_autoscale_on(False)
         self.gridded = any(isinstance(mark, Surface | Bubbles) for mark in panel.marks)
         self.x = Scale(panel.x_label, panel.log_x)
-        self.y = Scale(panel.y_label, panel.log_y, panel.y_limits, measures=not self.gridded)
+        self.y = Scale(panel.y_label, panel.log_y, measures=not self.gridded)
+        if panel.y_limits:  # with room for a line that lies on a limit
+            low, high = panel.y_limits
+            margin = 0 if panel.log_y else 0.015 * (high - low)
+            self.y.limits = low - margin, high + margin
         self.legend: dict[str, list[Any]] = {}
         self.shading: tuple[ScalarMappable, str] | None = None
         for mark in panel.marks:
@@ -209,6 +214,8 @@ class Painter:
         x, y = x[across], y[up]
         signed = z.count() and z.min() < 0 < z.max()
         shades: dict[str, Any] = {"cmap": "RdBu", "norm": CenteredNorm()} if signed else {"cmap": "viridis"}
+        if re.search("probab|chance", mark.label, re.IGNORECASE) and not signed and not (z > 1).any():
+            shades |= {"vmin": 0, "vmax": 1}
         mesh = self.axes.pcolormesh(_edges(x), _edges(y), z, **shades)
         for scale, values in ((self.x, x), (self.y, y)):
             scale.show(values)
@@ -224,8 +231,8 @@ class Painter:
                 )
 
     def _reference(self, mark: Reference, colour: str) -> Any:
-        labelled = [each.label for each in self.panel.marks if isinstance(each, Reference)]
-        dashes = _DASHES[list(dict.fromkeys(labelled)).index(mark.label) % len(_DASHES)]
+        labels = ["", *(each.label for each in self.panel.marks if isinstance(each, Reference))]
+        dashes = _DASHES[list(dict.fromkeys(labels)).index(mark.label) % len(_DASHES)]
         handle = None
         for scale, value, upright in ((self.x, mark.x, not self.sideways), (self.y, mark.y, self.sideways)):
             if value is not None and np.isfinite(at := scale.place([value])[0]):

@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 
-from bayesfish.common.wording import listing
-from bayesfish.inference.fit import Fits
-from bayesfish.report import plans, questions
+from bayesfish.common.wording import figure, listing
+from bayesfish.families.priors import Earlier
+from bayesfish.inference.fit import Fit, Fits
+from bayesfish.report import grids, plans, questions
 from bayesfish.report.blocks import Block, Bullets, Fold, Text
-from bayesfish.report.contents import PUBLISHED, Answers
+from bayesfish.report.contents import AVERAGE, PUBLISHED, Answers
 from bayesfish.report.evidence import said
 from bayesfish.report.standing import Standing
 
 _MOST_LINES = 6
-_MOST_ANSWERS = 6
+_MOST_ANSWERS = 3
 
 
 def preface(standing: Standing) -> list[Block]:
@@ -41,13 +42,14 @@ def preface(standing: Standing) -> list[Block]:
 
 
 def answer(standing: Standing, forecasts: dict[str, plans.Plans]) -> list[Block]:
-    contents = standing.contents
+    ranked = standing.leader in standing.places  # otherwise the ranking is a side matter
     parts: dict[str, list[Block]] = {
         "The stock": _stock(standing),
-        "Which hypothesis": _hypotheses(standing),
+        "Which hypothesis": _hypotheses(standing) if ranked else [],
         "The plans": plans.answer(standing, forecasts) if forecasts else [],
-        "What it would take": _answers(standing, contents.searches, 1),
-        "What the analyses find": _answers(standing, contents.analyses, 2),
+        "What it would take": _searches(standing),
+        "What the analyses find": _analyses(standing),
+        "The ranking": [] if ranked else _hypotheses(standing),
         "Reasons for caution": _cautions(standing),
     }
     return [block for title, blocks in parts.items() if blocks for block in (Text(title, "heading"), *blocks)]
@@ -67,9 +69,7 @@ def _stock(standing: Standing) -> list[Block]:
     if not lines or len(standing.hypotheses) == 1:
         return _short(lines)
     description = standing.fitted[leader].description
-    blocks: list[Block] = [
-        Text(f"From {standing.label(leader)}{': ' * bool(description)}{description}", "aside")
-    ]
+    blocks: list[Block] = [Text(f"From the hypothesis {standing.label(leader)}. {description}", "aside")]
     blocks += _short(lines)
     if PUBLISHED in standing.hypotheses[1:] and (theirs := said(standing.fitted[PUBLISHED].fit, "findings")):
         blocks.append(Fold("The same at the published values", [Bullets(theirs)]))
@@ -90,21 +90,56 @@ def _hypotheses(standing: Standing) -> list[Block]:
     return _short(lines, 3)
 
 
-def _answers(standing: Standing, asked: Sequence[Answers], sentences: int) -> list[Block]:
-    """The first `sentences` of each leading answer, with the published one after it."""
+def _leading(standing: Standing, answers: Answers, sentences: int) -> dict[str, str]:
+    """The first `sentences` of the leading answer and of the published one, each saying whose it is."""
+    found = {}
+    for key in standing.leading(answers.results)[:4] if answers.results else ():
+        if findings := " ".join(answers.results[key].findings[:sentences]):
+            if standing.is_published(key):
+                found[key] = f"At the published values: {findings}"
+            elif (
+                standing.split(key)[0] in (standing.leader, AVERAGE)
+                and "/" not in key
+                and not standing.stamp(key)
+            ):
+                found[key] = findings
+            else:
+                found[key] = f"From {standing.label(key)}: {findings}"
+    return found
+
+
+def _analyses(standing: Standing) -> list[Block]:
+    told = [
+        (questions.title(each), *_leading(standing, each, 2).values()) for each in standing.contents.analyses
+    ]
+    return _short([each for each in told if each[1:]], _MOST_ANSWERS)
+
+
+def _searches(standing: Standing) -> list[Block]:
+    """Each search's leading answer; where the others are single values, they are given in brief."""
     lines = []
-    for answers in asked:
-        parts = []
-        for key in standing.leading(answers.results)[:4] if answers.results else ():
-            if findings := " ".join(answers.results[key].findings[:sentences]):
-                if standing.is_published(key):
-                    parts.append(f"At the published values: {findings}")
-                elif key == standing.leader and not standing.stamp(key):
-                    parts.append(findings)
-                else:
-                    parts.append(f"From {standing.label(key)}: {findings}")
-        if parts:
-            lines.append((questions.title(answers), *parts))
+    for answers in standing.contents.searches:
+        edges = {key: found.iloc[0] for key, found in answers.results.items() if len(found) == 1}
+        told, beside = _leading(standing, answers, 3), []
+        key = next(iter(told), "")
+        values = {
+            other: edge["value"]
+            for other, edge in edges.items()
+            if key in edges
+            and edge["bound"] == edges[key]["bound"]
+            and edge["bound"] in ("least", "greatest")
+        }
+        rivals = standing.rivals(key, answers.results)
+        if len(rivals) > 1 and set(rivals) <= set(values):
+            span = grids.between((values[each] for each in rivals), grids.rounded(4))
+            beside.append(f"Under {listing(map(standing.label, rivals))} it is {span}.")
+        elif len(rivals) > 1:
+            beside.append("The answer differs by hypothesis: see Searches, below.")
+        if PUBLISHED in values and key != PUBLISHED:
+            del told[PUBLISHED]
+            beside.append(f"At the published values it is {figure(values[PUBLISHED], 4)}.")
+        if told:
+            lines.append((questions.title(answers), *told.values(), *filter(None, [" ".join(beside)])))
     return _short(lines, _MOST_ANSWERS)
 
 
@@ -112,6 +147,8 @@ def _cautions(standing: Standing) -> list[Block]:
     contents, leader = standing.contents, standing.leader
     fit = standing.fitted[leader].fit
     lines = said(fit, "failures")
+    if not standing.is_fixed(leader) and all(_rests_on_priors(each) for each in standing.fits(leader)):
+        lines.append("No data are fitted here: the intervals and chances follow from the priors alone.")
     if isinstance(fit, Fits) and fit.refused:
         lines.append(f"No fit could be made for {fit.by} {listing(fit.refused)}; The fit, below, says why.")
     for key in standing.leading(contents.checks) if contents.checks else ():
@@ -128,3 +165,7 @@ def _cautions(standing: Standing) -> list[Block]:
     if not contents.checks and any(each.method != "priors" for each in standing.fits(leader)):
         lines.append("The model has not been checked against its data here; the check command does that.")
     return _short(lines, 8)
+
+
+def _rests_on_priors(fit: Fit) -> bool:
+    return not len(fit.table) and not any(isinstance(prior, Earlier) for prior in fit.priors.values())

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from bayesfish.common.wording import figure
+from bayesfish.common.wording import chance, figure, listing
 from bayesfish.management.forecasts import Forecast
 from bayesfish.report import grids
 from bayesfish.report.blocks import Block, Bullets, Fold, Grid, Text
@@ -35,6 +35,10 @@ class Plans:
         self.stock_label = labels.get(self.stock, grids.words(self.stock))
         unit = fits[0].table.unit("harvest", "biomass")
         self.unit = f" ({unit})" if unit else ""
+        self.blend = f" of {listing(forecast.fits)}" if len(forecast.fits) > 1 or key == AVERAGE else ""
+
+    def matches(self, other: "Plans") -> bool:
+        return self.plain.index.equals(other.plain.index) and self.stock == other.stock
 
     def chances(self, rows: pd.DataFrame, column: str) -> list[str]:
         """Yes or no where the forecast has a single path, and otherwise a chance."""
@@ -67,6 +71,10 @@ class Plans:
         columns[self.final_heading] = self.finals(rows)
         if rows["collapse"].any():
             columns["Collapse"] = self.chances(rows, "collapse")
+        for name in rows.filter(regex=r"^fired\["):
+            if rows[name].any():
+                times = [figure(value, 2) if value > 0 else "" for value in rows[name]]
+                columns[f"Uses of {name.removeprefix('fired[')[:-1]}"] = times
         return pd.concat([first.reset_index(drop=True), pd.DataFrame(columns)], axis=1)
 
 
@@ -93,44 +101,46 @@ def answer(standing: Standing, plans: dict[str, Plans]) -> list[Block]:
         if own.plain.empty:
             blocks += [Text(f"From {own.label}:"), Bullets(own.forecast.findings())]
         else:
-            blocks += _folded(_side_by_side(own, published.get(standing.split(key)[1]), standing))
+            rivals = [plans[each] for each in standing.rivals(key, plans)]
+            blocks += _folded(_side_by_side(standing, own, rivals, published.get(standing.split(key)[1])))
     if len(ours) > _MOST_GROUPS:
         blocks.append(Text(f"The other {len(ours) - _MOST_GROUPS} groups are under Forecasts.", "aside"))
     return blocks
 
 
-def _side_by_side(own: Plans, published: Plans | None, standing: Standing) -> Grid:
-    rows, goals = own.plain, own.goals[:_MOST_GOALS]
-    if published and not (set(rows.index) <= set(published.plain.index) and own.stock == published.stock):
-        published = None
-    theirs = published.plain.loc[rows.index] if published else rows
-    scenarios = own.forecast.scenarios
+def _side_by_side(standing: Standing, own: Plans, rivals: list[Plans], published: Plans | None) -> Grid:
+    rows, goals, scenarios = own.plain, own.goals[:_MOST_GOALS], own.forecast.scenarios
+    rivals = [each for each in rivals if each.matches(own)]
+    published = published if published and published.matches(own) else None
     columns = {"Plan": [f"{name}: {scenarios[name].description or scenarios[name]}" for name in rows.index]}
     for goal in goals:
-        heading = goal if own.fixed else f"Chance that {goal}"
-        columns[heading] = own.chances(rows, goal)
+        beside = {}
+        if len(chances := [each.plain[goal] for each in rivals if goal in each.goals]) > 1:
+            beside["By hypothesis"] = [grids.between(each, chance) for each in zip(*chances, strict=True)]
         if published and goal in published.goals:
-            beside = published.chances(theirs, goal)
-            if len(goals) == 1:
-                columns["At the published values"] = beside
-            else:
-                columns[heading] = [
-                    f"{a} (published: {b})" for a, b in zip(columns[heading], beside, strict=True)
-                ]
+            beside["Published"] = published.chances(published.plain, goal)
+        heading, cells = goal if own.fixed else f"Chance that {goal}", own.chances(rows, goal)
+        if len(goals) == 1:
+            columns |= {heading: cells} | beside
+        else:  # a column for each would be too wide
+            notes = [[f"\n{name.lower()}: {cell}" for cell in others] for name, others in beside.items()]
+            columns[heading] = ["".join(parts) for parts in zip(cells, *notes, strict=True)]
     if not goals:
         columns[own.final_heading] = own.finals(rows)
         if published:
-            columns["At the published values"] = published.finals(theirs)
+            columns["Published"] = published.finals(published.plain)
     if len(goals) < 2 and rows["next_harvest"].any():
         columns[f"Harvest in {own.when(0)}{own.unit}"] = [figure(each) for each in rows["next_harvest"]]
-    if len(goals) < 2 and (rows["collapse"] >= 0.05).any():
+    if len(columns) < 4 and (rows["collapse"] >= 0.05).any():
         columns["Chance of collapse"] = own.chances(rows, "collapse")
-    note = standing.titled(f"A forecast of {own.forecast.years} years", own.key) + "."
-    if standing.split(own.key)[0] == AVERAGE:
-        note += " The hypotheses are blended by their weights."
-    if not own.fixed:
-        note += " Amounts are medians" + ("." if goals else ", with 95% intervals.")
-    return grids.grid(pd.DataFrame(columns), note=note, rows=100)
+    notes_below = [
+        standing.titled(f"A forecast of {own.forecast.years} years", own.key) + own.blend + ".",
+        "Amounts are medians." * (not own.fixed),
+        f"By hypothesis: the lowest and highest under {listing(each.label for each in rivals)}."
+        * (len(rivals) > 1 and bool(goals)),
+        "Published: the same plan at the paper's values." * bool(published),
+    ]
+    return grids.grid(pd.DataFrame(columns), note=" ".join(filter(None, notes_below)), rows=100)
 
 
 def _folded(table: Grid) -> list[Block]:
@@ -165,9 +175,7 @@ def _across(plans: list[Plans]) -> Grid | None:
     if first.plain.empty:
         return None
     goal = first.goals[0] if first.goals else ""
-    alike = [
-        each for each in plans if each.plain.index.equals(first.plain.index) and each.stock == first.stock
-    ]
+    alike = [each for each in plans if each.matches(first)]
     cells = {
         each.label: each.chances(each.plain, goal) if goal else each.finals(each.plain)
         for each in alike
@@ -200,7 +208,13 @@ def _forecast(standing: Standing, plans: Plans, figures: bool) -> list[Block]:
     plain = tuple(f"{name} (" for name in plans.plain.index)  # these only put the table into words
     blocks.append(Bullets([line for line in findings if not line.startswith(plain)]))
     if figures:
-        blocks += illustrated(standing, plans.key, forecast.charts())
+        charts = forecast.charts()
+        harvests = [chart for chart in charts if chart.name.startswith("forecast-harvest")]
+        blocks += illustrated(
+            standing, plans.key, [each for each in charts if not each.name.startswith("forecast-harvest")]
+        )
+        drawn = [] if standing.is_published(plans.key) else illustrated(standing, plans.key, harvests)
+        blocks.append(Fold("The harvest in each year", [*_targets(standing, plans), *drawn]))
     rules = [(name, each.description, str(each)) for name, each in scenarios.items()]
     if figures:
         listed = grids.without_blanks(pd.DataFrame(rules, columns=["Plan", "In words", "Rules"]))
@@ -215,3 +229,25 @@ def _forecast(standing: Standing, plans: Plans, figures: bool) -> list[Block]:
             )
             blocks.append(Fold(standing.titled(f"Decision table of {name}", plans.key), [table]))
     return blocks
+
+
+def _targets(standing: Standing, plans: Plans) -> list[Block]:
+    """The median harvest of each plan in its first years, rule by rule where it has several."""
+    if plans.plain.empty:
+        return []
+    summary = plans.forecast.summary(standing.contents.interval, grids=False)
+    summary = summary[
+        summary["quantity"].str.match(r"harvest(\[|$)") & (summary["time"] < plans.forecast.start + 10)
+    ]
+    rows = []
+    for name, plan in summary.groupby("scenario", sort=False):
+        taken = {key: own for key, own in plan.groupby("quantity", sort=False) if own["median"].any()}
+        for key, own in list(taken.items())[: None if len(taken) > 2 else 1]:
+            amounts = {
+                str(year): figure(each, 4 if plans.fixed else 3)
+                for year, each in zip(own["time"], own["median"], strict=True)
+            }
+            rows.append({"Plan": f"{name}{str(key).removeprefix('harvest')}"} | amounts)
+    caption = standing.titled(f"Median harvest{plans.unit} in the first years", plans.key)
+    file = standing.contents.files.get("forecast", "")
+    return [grids.grid(pd.DataFrame(rows), caption, file=file, cut=True, rows=60)] if rows else []

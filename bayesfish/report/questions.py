@@ -94,6 +94,8 @@ def _answer(standing: Standing, answers: Answers, key: str, figures: bool) -> li
         blocks += illustrated(standing, key, results.charts, answers.name)
     frame = pd.DataFrame(results).drop(columns="warning", errors="ignore")
     tables = [_table(standing, key, part, answers.file) for part in _by_dimensions(frame)]
+    if sum(len(table.rows) for table in tables) <= 10:
+        return [*blocks, *tables]
     return [*blocks, Fold(standing.titled("The numbers", key), tables)]
 
 

@@ -58,6 +58,19 @@ class Standing:
         ordered = self.ordered(keys)
         return [key for key in ordered if self.split(key)[0] in (self.split(ordered[0])[0], PUBLISHED)]
 
+    def rivals(self, key: str, keys: Iterable[str]) -> list[str]:
+        """Those of `keys` that are ranked against `key`, itself included, or that its average is of."""
+        name, group = self.split(key)
+        if name != AVERAGE and name not in self.places:
+            return []
+        ranking = 0 if name == AVERAGE else self.places[name][0]
+        named = {each: self.split(each) for each in keys}
+        return [
+            each
+            for each, (other, its) in named.items()
+            if its == group and self.places.get(other, (-1, 0))[0] == ranking
+        ]
+
     def fits(self, key: str) -> list[Fit]:
         """The fits that the results under `key` rest on."""
         name, group = self.split(key)
@@ -83,7 +96,8 @@ class Standing:
 
     def label(self, key: str) -> str:
         """`key` with its warnings."""
-        return f"{key} ({warning})" if (warning := self.stamp(key)) else key
+        name = f"weighted {key}" if self.split(key)[0] == AVERAGE and AVERAGE not in self.fitted else key
+        return f"{name} ({warning})" if (warning := self.stamp(key)) else name
 
     def titled(self, title: str, key: str) -> str:
         """`title` with whose it is, unless there is only one fit, and with its warnings."""

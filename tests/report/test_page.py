@@ -13,6 +13,7 @@ import pytest
 from PIL import Image
 
 import bayesfish as bf
+from bayesfish.common.wording import chance
 from bayesfish.report import evidence, health, opening, pictures, plans
 from bayesfish.report.blocks import Fold, Illustration
 from bayesfish.report.contents import Answers, Contents, Fitted, Ranking, ReferenceTable
@@ -85,14 +86,15 @@ def test_the_answer_comes_first_and_the_record_last(page):
 def test_the_answer_is_made_from_the_numbers(page, contents, schaefer):
     answer = text_of(page, "answer")
     paths = contents.forecasts[HOSTILE].paths("heavy")["biomass"].sel(time=2031)
-    chance = float((paths > 0.6 * schaefer.element("K")).mean())
-    assert 0.01 < chance < 0.99
+    share = float((paths > 0.6 * schaefer.element("K")).mean())
+    assert 0.01 < share < 0.99
     stock = 1000.0
     for taken in [140] * 10 + [40] * 10 + [105] * 10:
         stock += 0.4 * stock * (1 - stock / 1000) - taken
-    assert f"heavy: catch = 105 {chance:.0%} {'yes' if stock > 600 else 'no'} 105" in answer
+    assert f"heavy: catch = 105 {share:.0%} {'yes' if stock > 600 else 'no'} 105" in answer
     assert schaefer.findings()[0] in answer
-    assert all(each.findings[0] in answer for each in contents.searches[0].results.values())
+    ours, theirs = contents.searches[0].results.values()
+    assert ours.findings[0] in answer and f"At the published values it is {theirs['value'][0]:.4g}." in answer
 
 
 def test_the_record_has_equations_priors_data_and_seed(page):
@@ -141,7 +143,18 @@ def test_in_a_browser_on_a_phone(written, tmp_path):
             injected: page.querySelectorAll('script, #injected').length,
         }})"></iframe>"""
     )
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync", "--hide-scrollbars", "--allow-file-access-from-files", "--dump-dom"]
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+        "--hide-scrollbars",
+        "--allow-file-access-from-files",
+        "--dump-dom",
+    ]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         flags.append("--no-sandbox")
     command = [browser, *flags, f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "frame.html").as_uri()]
@@ -197,6 +210,20 @@ def test_of_many_hypotheses_only_the_best_and_the_published_have_figures(schaefe
         "h9",
         "published",
     }
+
+
+def test_an_average_does_not_hide_how_far_the_hypotheses_differ(schaefer, fox):
+    fits = {"schaefer": schaefer, "fox": fox}
+    terms = {"years": 10, "scenarios": {"heavy": {"catch": 105}}, "risks": [GOAL]}
+    forecasts = {name: bf.forecast(fit, **terms) for name, fit in fits.items()}
+    low, high = sorted(each.risk()["probability"].iloc[-1] for each in forecasts.values())
+    forecasts["average"] = bf.forecast(fits, weights=[1, 0], **terms)
+    ranking = Ranking(pd.DataFrame({"hypothesis": list(fits), "weight": [1, 0]}))
+    hypotheses = {name: Fitted(fit) for name, fit in fits.items()}
+    standing = Standing(Contents("T", hypotheses, rankings=[ranking], forecasts=forecasts))
+    (table,) = plans.answer(standing, plans.gather(standing))
+    assert table.rows[0][table.headings.index("By hypothesis")] == f"{chance(low)} to {chance(high)}"
+    assert "weighted average of schaefer." in table.note
 
 
 def test_saved_fits_are_ranked_without_sampling(schaefer, fox, tmp_path, monkeypatch, words_only):
