@@ -43,7 +43,7 @@ def long(index, first_year=1971, first_age=1):
 
 
 def recipe_b(rng):
-    """A survey of a stock with known compensation at ages 2-4, by a loop that shares no code with the package."""
+    """A survey with known compensation at ages 2-4, by a loop that shares no code with the package."""
     fish = np.empty((31, 8))
     fish[0] = START
     eggs = 0.5 * fish[0] @ FECUNDITY

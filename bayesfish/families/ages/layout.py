@@ -41,6 +41,7 @@ _AGE = re.compile(
     r"(?:age|a|x|n|cpue|index)?[\s_.-]*(?:age)?(\d{1,3})(?:\.0*)?[\s_]*(\+|plus)?", re.IGNORECASE
 )
 _YEAR = re.compile(r"(y|yr|year|x)?[\s_.'-]*(\d{4}|\d{2})(?:\.0)?", re.IGNORECASE)
+_EARLIEST_YEAR = 50  # bare headings that all reach this are years, not ages
 _CORNER = re.compile(r"ages?\s*[/\\]\s*years?|years?\s*[/\\]\s*ages?", re.IGNORECASE)
 _UNIT = re.compile(r"\s*[(\[].*")
 
@@ -91,7 +92,9 @@ def _long(sheet: Sheet, reading: Reading) -> Sheet:
     bare = {h: _UNIT.sub("", h).strip() for h in chosen if h not in time + age}
     years = {h: found for h, text in bare.items() if (found := _YEAR.fullmatch(text))}
     ages = {h: text for h, text in bare.items() if _AGE.fullmatch(text)}
-    plainly_years = any(len(found[2]) == 4 or (found[1] or "x").lower() != "x" for found in years.values())
+    plainly_years = any((found[1] or "x").lower() != "x" for found in years.values()) or (
+        min((int(found[2]) for found in years.values()), default=0) >= _EARLIEST_YEAR
+    )
     by_year = bool(age) or (not time and plainly_years)
     across = _years(years) if by_year else ages
     down = (time or age or [h for h in sheet.headings[:1] if h not in across])[:1]

@@ -190,10 +190,10 @@ class Stock:
             f"At {named(each.ages)}, age{each.label} takes the place of `survival`." for each in cycle.groups
         ]
         if self.detection_limit and (zeros := int((survey.index == 0).sum())):
-            said.append(
-                f"{zeros} zero(s) are fitted as indices below the detection limit, {figure(self.detection_limit)}"
-                f"{'' if self.model.detection_limit else ' (the least index seen)'}."
+            limit = figure(self.detection_limit) + " (the least index seen)" * (
+                not self.model.detection_limit
             )
+            said.append(f"{zeros} zero(s) are fitted as indices below the detection limit, {limit}.")
         return said
 
 

@@ -92,7 +92,7 @@ class Survey:
 
     @cached_property
     def usual(self) -> np.ndarray:
-        """The geometric mean index by age. Ages never seen are filled in, as if half the fish died each year."""
+        """The geometric mean index by age. Unseen ages are filled in, as if half died each year."""
         seen, ages = self.seen_ages, np.array(self.ages)
         means = np.nanmean(self.logs[:, seen - ages[0]], axis=0)
         return np.exp(np.interp(ages, seen, means) - np.log(2) * (ages - ages.clip(seen[0], seen[-1])))

@@ -44,8 +44,8 @@ def cautions(stock: Stock, draws: xr.Dataset) -> list[str]:
     said = []
     if stock.apparent:
         said.append(
-            f"Survival from {named(stock.apparent)} is only apparent, and may exceed 1: it includes the rise in "
-            f"catchability up to age {stock.fully_caught}. Abundance there is as the survey sees it."
+            f"Survival from {named(stock.apparent)} is only apparent, and may exceed 1: it includes the "
+            f"rise in catchability up to age {stock.fully_caught}. Abundance there is as the survey sees it."
         )
         if "catchability" in draws:
             said[-1] += " The catchability shown assumes that young fish die at the rate Z of older ones."
