@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -19,7 +20,7 @@ MISSING = frozenset(
 )
 MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 _VALUE = re.compile(
-    r"[-+\u2212]?[.,]?\d(?:[\d.,:/'\u2019\u2013\xa0\u202f-]| (?=\d{3}\b|\d\d?:))*"
+    r"[-+\u2212]?[.,]?\d(?:[\d.,:/'\u2019\u2013-]| (?=\d{3}\b|\d\d?:))*"
     r"(?:e[-+]?\d+|t[\d:.+z-]+| ?[ap]m|z|\+[\d:]+)?"
     rf"|(?:\d{{1,2}}\w{{0,2}}[ ./-]*)?(?:{MONTHS.replace(' ', '|')})[a-z]{{0,6}}[ .,/-]+\d[\w ,:]{{1,20}}",
     re.IGNORECASE,
@@ -28,7 +29,7 @@ _VALUE = re.compile(
 
 def is_value(cell: str) -> bool:
     """Whether a cell looks like a number or a date, in any spelling."""
-    return len(cell) < 50 and _VALUE.fullmatch(cell) is not None
+    return len(cell) < 50 and _VALUE.fullmatch(unicodedata.normalize("NFKC", cell)) is not None
 
 
 def is_text(cell: str) -> bool:

@@ -57,8 +57,9 @@ def _legacy(raw: bytes) -> tuple[str, str]:
     start = raw.rfind(b"\n", 0, first.start() if first else 0) + 1
     sample = b"\n".join(line for line in raw[start : start + _SAMPLE].splitlines() if not line.isascii())
     mixed = sample.decode(errors="replace")
-    strays = mixed.count("\ufffd")
-    if sum(not letter.isascii() for letter in mixed) >= 2 * strays and not re.search("\ufffd{2}", mixed):
+    letters = re.findall("[\xa0-\u017f\u0391-\u045f\u2010-\u2027]", mixed)
+    strays = sum(not letter.isascii() for letter in mixed) - len(letters)
+    if len(letters) >= strays == mixed.count("\ufffd") and "\ufffd\ufffd" not in mixed:
         escaped = raw.decode(errors="surrogateescape")
         western = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
         return escaped.translate(western), "UTF-8 mixed with cp1252"

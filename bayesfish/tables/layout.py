@@ -47,7 +47,10 @@ class _Body:
         return bool(values) and values[0] and 2 * sum(values) >= len(values)
 
     def covered(self, row: Row) -> int:
-        return sum(row[i].lower() not in MISSING for i in self.used)
+        """How many columns `row` could head. A blank corner is usual, beside distinct headings."""
+        cells = [row[i] for i in self.used if row[i].lower() not in MISSING]
+        corner = not row[self.used[0]] and len(set(cells)) == len(self.used) - 1 > 1
+        return len(cells) + corner
 
 
 def find_table(grid: Grid) -> tuple[pd.DataFrame, list[str], list[str]]:
@@ -102,7 +105,7 @@ def _without_comments(columns: list[pa.Array], rows: np.ndarray) -> np.ndarray:
                 suspects, np.flatnonzero(mask(pc.starts_with(columns[0], mark)))[: _NEAR * 50]
             )
     idle = [
-        re.fullmatch(r"```\w*|[-=_:+ ]*[-=_]{3}[-=_:+ ]*", " ".join(_filled(cells))[:500]) is not None
+        re.fullmatch(r"```\w*|-( -)+|[-=_:+ ]*[-=_]{3}[-=_:+ ]*", " ".join(_filled(cells))[:500]) is not None
         or (cells[0].startswith("# ") and len(_filled(cells)) == 1)
         for cells in _cells(columns, suspects)
     ]
@@ -125,7 +128,7 @@ def _heading_row(top: list[Row], rows: np.ndarray, body: _Body) -> tuple[int | N
         if below and 2 * fit[0] > len(body.used) and is_row_of_units(_filled(row)):
             units = i
             continue
-        score = (body.covered(row), body.covered(row) - len(_filled(row)))
+        score = (body.covered(row), min(body.covered(row) - len(_filled(row)), 0))
         mistyped = below and any(map(is_value, row)) and not _counts_up(row)
         if score > fit or (score == fit and score[0] and first is None and not mistyped):
             best, fit, first = i, score, None

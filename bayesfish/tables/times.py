@@ -39,6 +39,7 @@ _DATES = [
         r"(?P<m>\d\d?)[-/](?P<y>\d{4})",
     )
 ]
+_GROUPED_YEAR = "^(1[.,' \xa0\u202f][89]|2[.,' \xa0\u202f]0)[0-9]{2}$"
 _SEASON = re.compile(r"(\d{4}) ?[-/\u2013] ?(\d\d|\d{4})")
 _NUMBER = re.compile(r"[-+]?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?", re.ASCII)
 
@@ -58,7 +59,7 @@ def read_times(column: Column, said: str | None, shown: str) -> np.ndarray:
     if column.cells.dtype.kind in "iuf":
         values = column.cells.to_numpy(dtype=float, na_value=np.nan, copy=True)
     else:
-        text = column.text()
+        text = _without_thousands(column, column.text())
         try:
             pc.cast(text.slice(0, 100), pa.float64())  # a failure is slow, so it is better met in a few cells
             values = pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False, writable=True)
@@ -67,6 +68,16 @@ def read_times(column: Column, said: str | None, shown: str) -> np.ndarray:
     values = _numbered_dates(column, column.without_codes(values))
     _check(column, values)
     return values
+
+
+def _without_thousands(column: Column, text: pa.Array) -> pa.Array:
+    """Years that a spreadsheet formatted as amounts: 1,997."""
+    if not all(
+        pc.all(pc.match_substring_regex(part, _GROUPED_YEAR)).as_py() for part in (text.drop_null()[:9], text)
+    ):
+        return text
+    column.notes.append(f"In {column.heading!r}, numbers such as 1,997 are read as years.")
+    return pc.replace_substring_regex(text, r"\D", "")
 
 
 def _spelt(column: Column, text: pa.Array, said: str | None, shown: str) -> np.ndarray:

@@ -64,6 +64,8 @@ FORMS = {
     "spaces after commas": 'year, "catch", cpue\n' + ROWS.replace(",", ", "),
     "pasted together": CLEAN.replace("2003", "year,catch,cpue\n2003"),
     "any order": "CPUE [kg/h], YEAR ,Total catch_t\n0.25,2003,0\n1.5,2001,1200.5\nn/a,2002,13000\n",
+    "years with thousands": "year;catch;cpue\n2.001;1.200,5;1,5\n2.002;13.000;\n2.003;0;0,25\n",
+    "dashes below": "year,catch,cpue\n-,-,-\n" + ROWS,
     "full-width digits": CLEAN.replace("13000", "\uff11\uff13000"),
     "seasons": "year,catch,cpue\n2001/02,1200.5,1.5\n2002-03,13000,\u2013\n2003/2004,0,0.25\n",
     "remarks": 'year,catch,cpue,remark\n2001,1200.5,1.5,"a; b,\nc"\n'
@@ -127,6 +129,8 @@ def test_groups_above_tell_repeated_headings_apart(read):
         ("1 2 3\n1990 5 6 7\n1991 5 6 7\n", ["column 1", "1", "2", "3"], 2),
         ("1,2,3\n0,1,1\n1,1,0\n1,0,0\n", ["1", "2", "3"], 3),
         (",young,old\nyoung,0,2\nold,0.5,0.1\n", ["column 1", "young", "old"], 2),
+        (",a,b\na,1,2\nb,0.5,0\n", ["column 1", "a", "b"], 2),
+        (",a,b\na,ca 1,2\nb,0.5,0\nc,1,1\n", ["column 1", "a", "b"], 3),
         ("77,50,37\n", ["column 1", "column 2", "column 3"], 1),
         ("0,1\n1,1\n1,0\n", ["column 1", "column 2"], 3),
         ("1,2,3\n0.5,0,0\n0,0.5,0\n", ["column 1", "column 2", "column 3"], 3),
@@ -143,12 +147,18 @@ def test_headings_are_told_from_data(write, content, headings, rows):
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("Lac Saint-François", "cp1252"), ("Рыбинское водохранилище", "cp1251")]
+    ("name", "encoding"),
+    [("Lac Saint-François", "cp1252"), ("Рыбинское водохранилище", "cp1251"), ("琵琶湖のフナ", "cp932")],
 )
 def test_code_pages_are_inferred_and_noted(write, name, encoding):
     (sheet,) = load_sheets(write(f"lake,n\n{name},1\n".encode(encoding)), Reading())
     assert sheet.labels("lake", Reading()).tolist() == [name]
     assert encoding in sheet.notes[0]
+
+
+def test_one_stray_byte_does_not_spoil_the_other_names(write):
+    (sheet,) = load_sheets(write("lake,n\nLéman,1\n".encode() + b"Z\xfcrich,2\n"), Reading())
+    assert sheet.labels("lake", Reading()).tolist() == ["Léman", "Zürich"]
 
 
 def test_a_named_encoding_is_used(write):
