@@ -113,19 +113,19 @@ def _fans(ensemble: Ensemble, sweeps: Mapping[str, Sweep], risks: Sequence[Risk]
                 by_scenario[name] = sweep.series(quantity, runs, 1)[:, 0]
     fans["harvest"] = {name: values for name, values in fans["harvest"].items() if values.any()}
     for quantity, by_scenario in fans.items():
-        panels = []
-        lines = [Reference(y=level, label=f"{level:g}") for risk in risks for level in risk.levels(quantity)]
+        lines = [Reference(y=level, label=risk.text) for risk in risks for level in risk.levels(quantity)]
+        ends = [np.quantile(values[[0, -1]], [0.025, 0.975], axis=1) for values in by_scenario.values()]
+        runaway = any(high[-1] > 30 * high[0] for _, high in ends) and all(low.min() > 0 for low, _ in ends)
+        label, panels = _label(ensemble, quantity), []
         for name, values in by_scenario.items():
-            low, high = np.nanquantile(values[[0, -1]], [0.025, 0.975], axis=1)
-            runaway = bool(low.min() > 0 and high[-1] > 30 * high[0])  # a linear axis would hide the median
             band = Band(ensemble.start + np.arange(len(values)), values)
-            panels.append(Panel("Year", _label(ensemble, quantity), [band, *lines], name, log_y=runaway))
+            panels.append(Panel("Year", label, [band, *lines], name, log_y=runaway))
         caption = "At the start of each year, before that year's harvest."
         caption = "The harvest actually taken in each year." if quantity == "harvest" else caption
         if any(values.shape[1] > 1 for values in by_scenario.values()):
             caption += " The line is the median; the bands hold 50% and 95% of the paths."
-        if any(panel.log_y for panel in panels):
-            caption += " Where the stock may run away, the axis is logarithmic."
+        if runaway:
+            caption += " The axis is logarithmic, since the stock may grow many times over."
         stem = "forecast" if quantity == ensemble.main else f"forecast-{quantity}"
         for page, first in enumerate(range(0, len(panels), _MOST_PANELS), 1):
             name = stem if page == 1 else f"{stem}-{page}"
@@ -167,13 +167,13 @@ def _grid(sweep: Sweep, found: Outcomes) -> Chart:
         if len(ys) > 6:
             panels.append(Panel(x, others[0], [Surface(xs, ys, z, label)], title))
             continue
-        marks: list[Mark] = [
-            Line(xs, row, f"{others[0]} = {y:g}" if others else "") for y, row in zip(ys, z, strict=True)
-        ]
-        panels.append(
-            Panel(x, label, marks, title, log_y=bool(label != "Probability" and z.max() > 1000 * z.min() > 0))
-        )
-    caption = sweep.scenario.description or str(sweep.scenario)
+        share = label == "Probability"
+        steep = not share and bool(z.max() > 1000 * np.median(z) > 0)
+        z = np.where(z > 0, z, np.nan) if steep else z
+        names = [f"{others[0]} = {y:g}" if others else "" for y in ys]
+        marks = [Line(xs, row, name) for name, row in zip(names, z, strict=True)]
+        panels.append(Panel(x, label, marks, title, log_y=steep, y_limits=(0, 1) if share else None))
+    caption = f"The cases: {sweep.scenario.description.rstrip('.') or sweep.scenario}."
     if held:
         caption += f" Shown at {listing(f'{key} = {value:g}' for key, value in held.items())}."
     return Chart(f"grid-{sweep.name}", f"Choosing among the cases of {sweep.name}", caption, panels)

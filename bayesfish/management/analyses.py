@@ -21,6 +21,7 @@ from bayesfish.families.charts import Chart
 from bayesfish.families.model import Model
 from bayesfish.inference.fit import Fit, Fits
 from bayesfish.management.groups import each_group, group_charts, group_findings
+from bayesfish.management.rules import split
 from bayesfish.management.sources import check_seed, doubt, opened
 from bayesfish.management.spread import check_interval, spread
 
@@ -129,7 +130,9 @@ def _readings(value: Any) -> Iterator[Any]:
     if isinstance(value, str):
         with suppress(ValueError, RecursionError):
             yield json.loads(value)
-        yield [part.strip(" '\"") for part in value.strip("[]() ").split(",")]
+        text = value.strip()
+        with suppress(InputError):
+            yield [part.strip("'\"") for part in split(text[1:-1] if text[:1] in ("[", "(") else text)]
     else:
         yield [value]
 

@@ -1,6 +1,7 @@
 """The `forecast` verb: a fit's whole posterior run forward under harvest scenarios."""
 
 import html
+import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
@@ -204,7 +205,7 @@ class Forecast:
         grid, names = sweep.scenario.grid, sweep.quantities
         shape = (sweep.scenario.size, self.years + 1, sweep.count)
         cure = "use the summary, or forecast fewer cases or draws"
-        limits.within(np.prod(shape) * len(names), limits.CELLS, "numbers in the paths", cure)
+        limits.within(math.prod(shape) * len(names), limits.CELLS, "numbers in the paths", cure)
         found = {name: np.full(shape, np.nan) for name in names}
         for numbers, runs in sweep.chunks(sweep.scenario.cases(), names):
             for name in names:

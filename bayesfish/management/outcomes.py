@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesfish.management.ensemble import year
 from bayesfish.management.risks import Risk
 from bayesfish.management.scenarios import Cases
 from bayesfish.management.spread import spread
@@ -56,4 +57,4 @@ def outcomes(sweep: Sweep, cases: Cases, risks: Sequence[Risk], figures: bool = 
 
 def heading(text: str, chances: Chances) -> str:
     """A statement as it is judged when one probability is wanted: a yearly one, in its last year."""
-    return text if chances.times is None else f"{text} in {chances.times[-1]}"
+    return text if chances.times is None else f"{text} in {year(chances.times[-1])}"

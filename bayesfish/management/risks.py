@@ -190,7 +190,7 @@ class Evaluation:
                 return self._joined(_OPERATIONS[type(sign)], map(self._of, operands))
             case ast.Compare(left, signs, others):
                 sides = [self._number(side) for side in (left, *others)]
-                self.undefined |= any(np.isnan(getattr(side, "values", side)).any() for side in sides)
+                self.undefined |= any(np.isnan(s.values if isinstance(s, Series) else s).any() for s in sides)
                 pairs = zip(signs, sides, sides[1:], strict=False)
                 return self._joined(
                     np.logical_and, (self._apply(_OPERATIONS[type(s)], a, b) for s, a, b in pairs)

@@ -12,6 +12,9 @@ from bayesfish.management.rules import MEASURES, TIMING, YEARLY, Harvest, split,
 
 __all__ = ["Harvest", "Scenario", "named", "parse"]
 
+UNNAMED = "harvest"
+"""What a lone scenario with no name is called."""
+
 _PARTS = ("rules", "set", "grid", "description")
 _EXAMPLE = "'spring:rate=0.25,at=0.2'"
 
@@ -53,7 +56,7 @@ class Scenario:
                 made.append(Harvest(**keys))
                 for key, (rules, field) in self._targets.items():
                     for value in self._telling(key) if number - 1 in rules else ():
-                        Harvest(**keys | {field: value})
+                        Harvest(**dict[str, Any](keys, **{field: value}))
         problems.refuse_if_any()
         self.rules: tuple[Harvest, ...] = tuple(made)
 
@@ -191,7 +194,7 @@ def _settings(given: Any) -> dict[str, Any]:
     given = unpacked(given) if given is not None else {}
     if not isinstance(given, Mapping):
         raise InputError(f"cannot read set = {str(given)[:60]!r}; write it as in {{r = 0.2}}")
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in ((name, unpacked(value)) for name, value in given.items()):
         by_label = isinstance(value, Mapping) and not _is_range(value)
         flat |= {f"{name}[{k}]": v for k, v in value.items()} if by_label else {str(name): value}
@@ -206,14 +209,14 @@ def scenario(given: Any) -> Scenario:
         return next(iter(parse([f"plan:{given}"]).values()))
     if not isinstance(given, Mapping):
         return Scenario(given)
-    parts = {key: given[key] for key in _PARTS if key in given}
+    parts: dict[str, Any] = {key: given[key] for key in _PARTS if key in given}
     keys = {key: value for key, value in given.items() if key not in _PARTS}
     for key in keys:
         if key not in Harvest.model_fields:
             raise InputError(unknown("key", key, [*Harvest.model_fields, *_PARTS]))
     if keys and "rules" in parts:
         raise InputError(f"{next(iter(keys))} stands beside `rules`; move it into the rules that it is for")
-    return Scenario(**({"rules": keys} if keys else {}) | parts)
+    return Scenario(keys, **parts) if keys else Scenario(**parts)
 
 
 def named(scenarios: Any) -> dict[str, Scenario]:
@@ -224,7 +227,7 @@ def named(scenarios: Any) -> dict[str, Scenario]:
     if not scenarios:
         raise InputError(f"there is no scenario; give at least one, as in {_EXAMPLE}")
     if not isinstance(scenarios, Mapping) or _is_one(scenarios):
-        scenarios = {"harvest": scenarios}
+        scenarios = {UNNAMED: scenarios}
     problems, found = Problems(), {}
     for name, given in scenarios.items():
         with problems.at(f"scenario {name}"):

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from numbers import Real
 from typing import Any
 
@@ -25,7 +26,7 @@ from bayesfish.management.groups import each_group, group_charts, group_findings
 from bayesfish.management.outcomes import heading, outcomes
 from bayesfish.management.ranges import WHOLE, first_values, limits_of, placeholder
 from bayesfish.management.risks import Risk
-from bayesfish.management.scenarios import Scenario, named
+from bayesfish.management.scenarios import UNNAMED, Scenario, named
 from bayesfish.management.sources import opened
 from bayesfish.management.spread import spread
 from bayesfish.management.sweeps import Sweep
@@ -112,7 +113,7 @@ def _request(
         raise InputError(f"the probability is {probability!r}; give a share above 0 and up to 1, such as 0.9")
     if not isinstance(vary, str):
         raise InputError(f"vary is {vary!r}; name one key, such as rate or spring.rate")
-    plans = named(scenario) if scenario else {"harvest": Scenario()}
+    plans = named(scenario) if scenario else {UNNAMED: Scenario()}
     for plan in plans.values():
         others = plan.size // len(plan.grid.get(vary, [0]))
         limits.within(others, _MOST_CASES, "searches, one for each case of the grid,", "use a smaller grid")
@@ -197,7 +198,7 @@ class _Search:
 
     @property
     def is_patchy(self) -> bool:
-        return np.count_nonzero(np.diff(self._meets(self.curve[1]))) > 2
+        return int(np.count_nonzero(np.diff(self._meets(self.curve[1])))) > 2
 
     def edges(self) -> list[_Edge]:
         found = [
@@ -220,23 +221,26 @@ class _Search:
     @property
     def title(self) -> str:
         held = listing(f"{key} = {value:g}" for key, value in self.held.items())
-        return f"{self.sweep.name} with {held}" if held else self.sweep.name
+        name = "" if self.sweep.name == UNNAMED else self.sweep.name
+        return f"{name} with {held}".strip() if held else name
+
+    def say(self, sentence: str) -> str:
+        return f"{self.title}: {sentence}" if self.title else sentence[0].upper() + sentence[1:]
 
     def sentence(self, edge: _Edge, harvest: np.ndarray) -> str:
         ensemble, (values, chances) = self.sweep.ensemble, self.curve
         odds = f" with a chance of at least {self.target * 100:.4g}%" if self.sweep.count > 1 else ""
         tried = f"{self.vary} from {figure(values[0], 4)} to {figure(values[-1], 4)}"
         if edge.bound == "any":
-            return f"{self.title}: {self.statement} holds{odds} for every {tried}, so this sets no limit."
+            return self.say(f"every {tried} makes {self.statement} hold{odds}, so this sets no limit.")
         if edge.bound == "none":
             best = f"; the best is {chance(edge.probability)}, at {figure(values[chances.argmax()], 4)}"
-            return (
-                f"{self.title}: no {tried} makes {self.statement} hold{odds}{best * bool(edge.probability)}."
-            )
-        value = f"{edge.value:g}" if self.whole else figure(edge.value, _DIGITS)
-        said = (
-            f"{self.title}: the {edge.bound} {self.vary} for which {self.statement} holds{odds} is {value}."
-        )
+            return self.say(f"no {tried} makes {self.statement} hold{odds}{best * bool(edge.probability)}.")
+        digits = _DIGITS - (self.sweep.count > 1)  # draws do not bear a fourth
+        safely = Context(digits, ROUND_CEILING if edge.bound == "least" else ROUND_FLOOR)
+        rounded = float(safely.create_decimal(str(edge.value)))
+        value = f"{edge.value:g}" if self.whole else figure(rounded, digits)
+        said = self.say(f"the {edge.bound} {self.vary} for which {self.statement} holds{odds} is {value}.")
         if harvest.any():
             amount = estimate(harvest, unit(ensemble, "harvest").strip())
             said += f" In {year(ensemble.start)} that is a harvest of {amount}."
@@ -266,11 +270,8 @@ def _results(searches: Sequence[_Search], warning: str) -> Results:
             rows.append(
                 {"scenario": each.sweep.name, "vary": each.vary, "value": edge.value, "bound": edge.bound}
                 | {"risk": each.statement, "target": each.target, "probability": edge.probability}
-                | {
-                    "next_harvest": taken["median"],
-                    "next_lower": taken["lower"],
-                    "next_upper": taken["upper"],
-                }
+                | {"next_harvest": taken["median"]}
+                | {f"next_{end}": taken[end] for end in ("lower", "upper")}
                 | dict(each.held)
             )
             findings.append(each.sentence(edge, harvest))
@@ -279,7 +280,7 @@ def _results(searches: Sequence[_Search], warning: str) -> Results:
             where = "between these values" if edges[0].bound == "least" else "on either side of these values"
             where = "on and off between these values" if each.is_patchy else f"only {where}"
             findings.append(
-                f"{each.title}: the chance both rises and falls with {each.vary}; the goal is met {where}."
+                each.say(f"the chance both rises and falls with {each.vary}; the goal is met {where}.")
             )
             remarks.append(findings[-1])
     first = searches[0]

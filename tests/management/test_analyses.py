@@ -12,6 +12,7 @@ from bayesfish import InputError
 from bayesfish.common.options import Grid
 from bayesfish.families.analysis import Analysis
 from bayesfish.families.parameters import Parameter
+from bayesfish.management.analyses import prepare
 from bayesfish.management.spread import spread
 
 
@@ -61,6 +62,10 @@ def test_the_seed_reaches_the_analysis(fit):
 @pytest.mark.parametrize(("ages", "total"), [("1,2", 6), ("[1, 2]", 6), ("4", 8), (4, 8), (np.arange(3), 6)])
 def test_text_from_the_command_line_is_coerced(fit, ages, total):
     assert bf.analyse(fit, "counted", ages=ages, names="a,b", twice="true")["mean"].tolist() == [total, 2]
+
+
+def test_a_label_keeps_its_brackets(fit):
+    assert prepare(fit.model, "counted", {"ages": 1, "names": "s[A],s[Y]"})[1]["names"] == ("s[A]", "s[Y]")
 
 
 @pytest.mark.parametrize(

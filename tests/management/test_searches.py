@@ -35,7 +35,7 @@ def test_a_window_gives_both_its_edges(stock):
 
 
 @pytest.mark.parametrize(
-    ("risk", "bound", "words"), [("r > 0.28", "none", "no rate"), ("r > 0", "any", "no limit")]
+    ("risk", "bound", "words"), [("r > 0.28", "none", "No rate"), ("r > 0", "any", "no limit")]
 )
 def test_a_goal_that_harvest_does_not_decide_says_so(uncertain, risk, bound, words):
     found = bf.search(uncertain, years=1, vary="rate", risk=risk, probability=0.9)
@@ -48,7 +48,7 @@ def test_a_yearly_statement_is_judged_in_the_last_year_and_says_so(fixed):
         fixed, years=4, scenario="plan:at=0.2", vary="F", risk="biomass < 142.1", probability=0.5
     )
     assert found["value"].item() == pytest.approx(0.268, abs=1.1e-4)
-    assert found["risk"].item() == "biomass < 142.1 in 4" and "last year only" in found.findings[-1]
+    assert found["risk"].item() == "biomass < 142.1 in year 4" and "last year only" in found.findings[-1]
 
 
 @pytest.mark.parametrize(
