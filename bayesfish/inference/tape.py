@@ -133,10 +133,13 @@ class Tape:
 
     def total(self, values: Iterable[Scalar]) -> Scalar:
         """The sum of `values`, with one step for each distinct term."""
+        forms = [list(map(_operand, values))]
+        # Many sums of a few shared terms, as in a regression on a large sample, collapse when opened up.
+        for _ in range(2 if len(forms[0]) >= 200 else 0):
+            forms.append([part for operand in forms[-1] for part in self._addends(*operand)])
         scales: dict[int, float] = {}
         constant = 0.0
-        for value in values:
-            step, scale, offset = _operand(value)
+        for step, scale, offset in min(forms, key=lambda form: len({operand[0] for operand in form})):
             scales[step] = scales.get(step, 0.0) + scale
             constant += offset
         terms: list[Scalar] = [Term(self, step, scale) for step, scale in scales.items() if scale]
@@ -145,6 +148,12 @@ class Tape:
                 len(terms) // 2 * 2 :
             ]
         return terms[0] + constant if terms else constant
+
+    def _addends(self, step: int, scale: float, offset: float) -> list[tuple[int, float, float]]:
+        op, x, x_scale, x_offset, y, y_scale, y_offset = self._steps[step]
+        if op != Op.ADD:
+            return [(step, scale, offset)]
+        return [(x, scale * x_scale, offset + scale * (x_offset + y_offset)), (y, scale * y_scale, 0.0)]
 
     def program(self, inputs: Sequence[Term], outputs: Iterable[Scalar]) -> Program:
         """The program that takes `inputs`, in that order, to `outputs`."""
