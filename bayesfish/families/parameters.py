@@ -16,6 +16,8 @@ type Priors = dict[str, Prior]
 type EarlierDraws = Callable[[str, str], np.ndarray]
 """Gives the draws of an earlier fit (by its name or path) for one element."""
 
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly from 0 to 1
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -47,11 +49,15 @@ class Parameter:
 
 
 def choose_priors(
-    parameters: Sequence[Parameter], given: Mapping[str, object], earlier: EarlierDraws | None = None
+    parameters: Sequence[Parameter],
+    given: Mapping[str, object],
+    earlier: EarlierDraws | None = None,
+    updated: bool = False,
 ) -> Priors:
     """The prior of each element: its own from `given`, else its whole vector's, else the default.
 
-    Without `earlier`, a `from:` prior is left with no draws.
+    Without `earlier`, a `from:` prior is left with no draws. If it is to be `updated` by data, which may
+    bound a parameter as the catch bounds N, its impossible draws are dropped and not refused.
     """
     problems, priors = Problems(), {}
     names = [name for each in parameters for name in (each.name, *each.elements)]
@@ -62,9 +68,25 @@ def choose_priors(
         with problems.at():
             for element, spec in _specs(parameter, given).items():
                 with problems.at(f"the prior of {element}"):
-                    priors[element] = _checked(spec, parameter, element, earlier)
+                    priors[element] = _checked(spec, parameter, element, earlier, updated)
     problems.refuse_if_any()
-    return priors
+    return _possible_draws(priors) if updated and earlier else priors
+
+
+def _possible_draws(priors: Priors) -> Priors:
+    """`priors` without any draw of an earlier fit in which one of its values is out of range."""
+    drawn = {name: prior for name, prior in priors.items() if isinstance(prior, Earlier)}
+    kept: dict[str, np.ndarray] = {}
+    for prior in drawn.values():
+        kept[prior.source] = _inside(prior.draws, prior.support) & kept.get(prior.source, True)
+    for source, rows in kept.items():
+        if rows.sum() < 2:
+            raise InputError(f"no draw of {source} is possible for all its parameters; check their units")
+    return priors | {name: replace(each, draws=each.draws[kept[each.source]]) for name, each in drawn.items()}
+
+
+def _inside(draws: np.ndarray, support: Support) -> np.ndarray:
+    return (draws > support.lower) & (draws < support.upper)
 
 
 def _specs(parameter: Parameter, given: Mapping[str, object]) -> dict[str, object]:
@@ -82,7 +104,9 @@ def _specs(parameter: Parameter, given: Mapping[str, object]) -> dict[str, objec
     return {element: given.get(element, specs.get(element)) for element in elements}
 
 
-def _checked(spec: object, parameter: Parameter, element: str, earlier: EarlierDraws | None) -> Prior:
+def _checked(
+    spec: object, parameter: Parameter, element: str, earlier: EarlierDraws | None, updated: bool
+) -> Prior:
     if spec is None:
         raise InputError(f"it has no default; give the {parameter.meaning} as a value or a prior")
     prior = parse_prior(spec)
@@ -92,6 +116,15 @@ def _checked(spec: object, parameter: Parameter, element: str, earlier: EarlierD
         if earlier is None:
             return replace(prior, support=parameter.support)
         draws = earlier(prior.source, prior.variable or element) * prior.factor
+        if updated and np.ptp(draws) > 0:
+            if parameter.whole:  # n fish are sampled as the stretch from n to n + 1
+                draws = draws + (np.arange(1, draws.size + 1) * _GOLDEN) % 1
+            if _inside(draws, parameter.support).mean() < 0.5:
+                raise InputError(
+                    f"most draws of {prior} are impossible for the {parameter.meaning}; it is "
+                    f"{parameter.support}. Check the units, or leave this prior out"
+                )
+            return replace(prior, draws=draws, support=parameter.support)
         prior = Fixed(float(draws[0])) if np.ptp(draws) == 0 else replace(prior, draws=draws)
     for value in prior.quantile([0.0, 1.0]):
         if not parameter.lower <= value <= parameter.upper or not math.isfinite(value):

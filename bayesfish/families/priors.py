@@ -152,7 +152,7 @@ def beta(alpha: float, beta: float) -> Distribution:
 
 
 def parse_prior(spec: object) -> Prior:
-    """A number, `Name(argument=value, ...)` or `from:FIT.nc[:NAME][ * FACTOR]` as a prior."""
+    """A number, `Name(argument=value, ...)` or `from:FIT.nc[[:GROUP]:NAME][ * FACTOR]` as a prior."""
     if isinstance(spec, Fixed | Distribution | Earlier):
         return spec
     if isinstance(spec, Real) and not isinstance(spec, bool):
@@ -174,18 +174,24 @@ def parse_prior(spec: object) -> Prior:
     raise InputError(f"cannot read {spec!r} as a number or a prior; write it as in {_EXAMPLE}")
 
 
+def split_last(text: str) -> tuple[str, str]:
+    """`growth.nc:F` as `growth.nc` and `F`. The second is blank if there is no such colon."""
+    head, _, tail = text.rpartition(":")
+    if not head or re.search(r"[\\/]|\.nc$", tail):  # the colon of a Windows drive
+        return text.strip(), ""
+    return head.strip(), tail.strip()
+
+
 def _earlier(text: str) -> Earlier:
     factor = 1.0
     scaled = _SCALED.fullmatch(text) if len(text) < 1000 else None
     if scaled:
         text, number = scaled[1], float(scaled[3])
         factor = number if scaled[2] == "*" or number == 0 else 1 / number
-    source, _, variable = text.rpartition(":")
-    if not source or re.search(r"[\\/]|\.nc$", variable):  # the colon of a Windows drive
-        source, variable = text, ""
-    if not source.strip() or factor == 0 or not math.isfinite(factor):
+    source, variable = split_last(text)
+    if not source or factor == 0 or not math.isfinite(factor):
         raise InputError("name a fit and a factor other than 0, as in from:growth.nc:Linf * 0.1")
-    return Earlier(source.strip(), variable.strip() or None, factor)
+    return Earlier(source, variable or None, factor)
 
 
 def _distribution(name: str, unnamed: list[ast.expr], named: list[ast.keyword]) -> Distribution:

@@ -94,7 +94,7 @@ def _fit_groups(
     for group, table in tables.items():
         try:
             tasks[group] = partial(
-                _fit_or_reason, model, *inputs.prepare(model, table, None, earlier), options
+                _fit_or_reason, model, *inputs.prepare(model, table, None, earlier, group), options
             )
         except InputError as error:
             refused[group] = str(error)

@@ -1,5 +1,6 @@
 """Everything that can be refused before sampling: the table, the priors and the earlier fits they name."""
 
+import os
 from collections.abc import Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -8,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.common.console import log
-from bayesfish.common.errors import InputError, Problems
+from bayesfish.common.errors import InputError, Problems, unknown
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Priors, choose_priors
+from bayesfish.families.priors import Earlier, split_last
 from bayesfish.tables.sheets import Data, Reading, load_sheets, split_sheets
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:
-    from bayesfish.inference.fit import Fit
+    from bayesfish.inference.fit import Fit, Fits
 
 
 def read(model: Model, data: Data, *, by: str | None = None, **reading: Any) -> pd.DataFrame:
@@ -48,7 +50,7 @@ def read_groups(
     """Each group's table, and the reason for each that is refused. Refused outright if all are."""
     if data is None:
         raise InputError(f"there are no data to split by {by!r}; give a file")
-    groups, notes = split_sheets(load_sheets(data, reading), by)
+    groups, notes = split_sheets(load_sheets(data, reading), by, reading)
     for note in notes:
         log.info(note)
     tables, refused = {}, {}
@@ -86,25 +88,19 @@ def prepare(
     model: Model,
     data: Data | Table | None,
     reading: Reading | None = None,
-    earlier: "Mapping[str, Fit] | None" = None,
+    earlier: "Mapping[str, Fit | Fits] | None" = None,
+    group: str | None = None,
 ) -> tuple[Table, Priors]:
     """The checked table and the prior of every parameter.
 
-    A `from:` source is a name in `earlier`, or else a path; with `earlier` None it is left unresolved.
+    A `from:` source is a name in `earlier`, or else a path; with `earlier` None it is left unresolved. Of
+    grouped fits it means the group that it names, or else the `group` that is being fitted.
     """
     table = model.read(data, reading)
 
     @cache
     def source(name: str) -> "Fit":
-        from bayesfish.inference.fit import Fits
-        from bayesfish.inference.storage import load
-
-        found = earlier[name] if earlier and name in earlier else load(name)
-        if isinstance(found, Fits):
-            raise InputError(
-                f"{name} holds a fit for each {found.by}; fit the one group that you want on its own"
-            )
-        return found
+        return _earlier_fit(name, earlier or {}, group)
 
     def draws(name: str, element: str) -> np.ndarray:
         try:
@@ -115,14 +111,38 @@ def prepare(
             raise InputError(f"from:{name}: {element} is undefined in some draws, so it cannot be carried on")
         return values
 
-    priors = choose_priors(model.parameters(table), model.priors, None if earlier is None else draws)
-    for name in dict.fromkeys(getattr(prior, "source", "") for prior in priors.values()):
-        if name and earlier is not None:
+    updated = bool(len(table)) and type(model).generate is not Model.generate
+    priors = choose_priors(model.parameters(table), model.priors, None if earlier is None else draws, updated)
+    for name, kept in {p.source: p.draws.size for p in priors.values() if isinstance(p, Earlier)}.items():
+        if earlier is not None:
+            if dropped := source(name).draws.sizes["draw"] - kept:
+                table = table.noting(f"{dropped:,} draw(s) of {name} set aside: they are impossible here.")
             if any(SIMULATED in note for note in source(name).table.notes):
                 table = table.noting(f"The fit {name} drew on simulated data. {SIMULATED}")
             if source(name).failures:
                 table = table.noting(f"{UNSOUND_SOURCE} {name}, whose draws are not to be trusted.")
     return table, priors
+
+
+def _earlier_fit(source: str, earlier: "Mapping[str, Fit | Fits]", group: str | None) -> "Fit":
+    from bayesfish.inference.fit import Fits
+    from bayesfish.inference.storage import load
+
+    name, named = (source, "") if source in earlier or os.path.isfile(source) else split_last(source)
+    found = earlier[name] if name in earlier else load(name)
+    if not isinstance(found, Fits):
+        if named:
+            raise InputError(f"{name} has no groups; leave out :{named}")
+        return found
+    group = named or group
+    if group is None:
+        raise InputError(
+            f"{name} holds a fit for each {found.by}; name one, as in from:{name}:{next(iter(found))}:NAME, "
+            f"or fit this model with --by {found.by} too"
+        )
+    if group not in found:
+        raise InputError(found.refused.get(group) or unknown("group", group, found))
+    return found[group]
 
 
 SIMULATED = "These data are simulated."
