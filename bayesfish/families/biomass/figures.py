@@ -20,8 +20,6 @@ def charts(model: "Biomass", table: Table, draws: xr.Dataset, replicates: xr.Dat
     found = [_trajectory(model, table, draws)]
     if "index" in table:
         found.append(_indices(model, table, replicates))
-    if "recaptured" in table:
-        found.append(recaptures.chart(table, replicates))
     if model.has_capacity:
         found += [_status(draws), _kobe(draws), _production(model, table, draws)]
     return found
@@ -43,6 +41,9 @@ def _trajectory(model: "Biomass", table: Table, draws: xr.Dataset) -> Chart:
                 seen["time"], seen["biomass"], "estimated", seen["biomass"] - reach, seen["biomass"] + reach
             )
         )
+    if model.area:
+        alone = recaptures.rough_biomass(table, model.area)
+        marks.append(Points(model.times_of(table, "recaptured"), alone, "each marking experiment alone"))
     harvests = Bars(line.years, line.by_year(line.harvest))
     return Chart(
         "biomass",

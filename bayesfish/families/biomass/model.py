@@ -10,12 +10,11 @@ from pydantic import Field, model_validator
 
 from bayesfish.common.errors import InputError, unknown
 from bayesfish.dynamics.curve import Curve
-from bayesfish.dynamics.maths import Value, exp, log, maximum, sqrt
 from bayesfish.dynamics.population import Draws, Population
 from bayesfish.dynamics.production import GROWTH, Growth, OwnGrowth
-from bayesfish.dynamics.removals import survivors
 from bayesfish.families.biomass import data, recaptures
 from bayesfish.families.biomass.population import BiomassPopulation
+from bayesfish.families.biomass.scales import level, scales
 from bayesfish.families.biomass.timeline import Timeline
 from bayesfish.families.curves import curve_option, own_parameters
 from bayesfish.families.model import Model
@@ -160,7 +159,7 @@ class Biomass(Model):
 
     def parameters(self, table: Table) -> Sequence[Parameter]:
         unit = table.unit("harvest", "biomass") or "unit of harvest"
-        capacity, typical = _scales(table, self.area)
+        capacity, typical = scales(table, self.area)
         known = {
             "r": Parameter("r", self._growth_rate_prior(), "intrinsic growth rate", "per year"),
             "K": Parameter("K", _about(capacity, 1), "carrying capacity", unit),
@@ -184,7 +183,7 @@ class Biomass(Model):
             meaning = "SD of yearly deviations in log biomass"
             parameters.append(Parameter("sigma_process", lognormal(0.08, 0.5), meaning, may_be_lower=True))
         if "index" in table:
-            levels = [_level(table[column]) / typical for column in table.columns("index")]
+            levels = [level(table[column]) / typical for column in table.columns("index")]
             each: dict[str, Any] = (
                 {} if "index" in table.frame else {"dim": "series", "labels": table.series("index")}
             )
@@ -215,76 +214,9 @@ class Biomass(Model):
         return lognormal(np.sqrt(low * high), np.log(high / low) / 4)
 
     def generate(self, graph: "Graph", table: Table) -> None:
-        line = self.timeline(table)
-        states = self._states(graph, table, line)
-        if "index" in table:
-            series = table.observations("index")["series"].to_numpy()
-            q, extra = (graph[name].reshape((-1,))[series] for name in ("q", "sigma_index"))
-            if self.index_error == "normal":  # sigma_index stays a share of the index's usual level
-                extra = extra * np.array([_level(table[column]) for column in table.columns("index")])[series]
-            self._observe(graph, "index", log(q) + line.at(states, self.times_of(table, "index")), extra)
-        if "biomass" in table:
-            self._observe(
-                graph, "biomass", line.at(states, self.times_of(table, "biomass")), graph["sigma_biomass"]
-            )
-        if self.area:
-            recaptures.observe(graph, line.at(states, self.times_of(table, "recaptured")), self.area)
+        from bayesfish.families.biomass.likelihood import generate
 
-    def _states(self, graph: "Graph", table: Table, line: Timeline) -> Value:
-        """Log biomass at every moment of the timeline."""
-        import pytensor.tensor as pt
-
-        p, curve, pulse = graph.parameters, self.curve, self.is_pulsed(table)
-        sigma, deviations = p.get("sigma_process", 0.0), pt.zeros(len(line.times))
-        if not graph.is_zero("sigma_process"):
-            yearly = graph.deviations("deviation", deviation_year=line.times[line.year_starts].astype(int))
-            deviations = deviations[line.year_starts].set(yearly)
-
-        def step(
-            state: Value, _: Value, harvest: Value, scale: Value, years: Value, deviation: Value
-        ) -> list[Value]:
-            before = exp(state)
-            left, lacking = survivors(
-                before if pulse else before + curve.production(before, p), harvest, scale
-            )
-            return [log(curve.grow(left, years, p) if pulse else left) + sigma * deviation, lacking]
-
-        first = log(p["B0"] if "B0" in p else p["depletion"] * p["K"]) + sigma * deviations[0]
-        scale = np.maximum(line.harvest, 1e-9 * _scales(table, self.area)[1])
-        later, lacking = graph.recur(
-            step, [first, 0.0], line.harvest, scale, np.diff(line.times), deviations[1:]
-        )
-        graph.require("harvest_was_there", lacking, np.floor(line.times[:-1]))
-        states = pt.concatenate([first[None], later])
-        biomass = exp(states)
-        shown = len(line.times) if pulse else -1
-        graph.report("biomass", biomass[:shown], time=line.times if pulse else line.years)
-        graph.report("biomass_end", biomass[-1])
-        if pulse:
-            left = maximum(biomass[:-1] - line.harvest, 0)
-            years = np.diff(line.times)
-            mean = line.by_year(curve.integral(left, curve.grow(left, years, p), years, p))
-            graph.report("mean_biomass", mean, year=line.years)
-        return states
-
-    def _observe(self, graph: "Graph", role: str, log_median: Value, extra: Value) -> None:
-        import pymc as pm
-
-        lognormal = getattr(self, f"{role}_error") == "lognormal"
-        stated = data.stated_variances(graph.table, role, lognormal)
-        sigma = sqrt(stated + extra**2) if stated.any() else extra + np.zeros_like(stated)
-        graph.observe(
-            role,
-            pm.LogNormal if lognormal else pm.Normal,
-            mu=log_median if lognormal else exp(log_median),
-            sigma=sigma,
-        )
-        if stated.any():
-            series = graph.table.observations(role)["series"].to_numpy()
-            shares = (series == np.unique(series)[:, None]) / np.bincount(series)[:, None]
-            several = role not in graph.table.frame
-            dims = {"series": graph.table.series(role)} if several else {}
-            graph.report(f"total_error_{role}", (shares if several else shares[0]) @ sigma, **dims)
+        generate(self, graph, table)
 
     def derive(self, table: Table, draws: "xr.Dataset") -> Mapping[str, "xr.DataArray"]:
         return _results().reference_points(self, table, draws)
@@ -319,6 +251,17 @@ class Biomass(Model):
             "harvest": f"Harvest ({table.unit('harvest', 'biomass') or 'as in the data'})",
             "B_Bmsy": "B / Bmsy",
             "F_Fmsy": "F / Fmsy",
+            "MSY": f"Greatest sustainable yield ({unit} a year)",
+            "Bmsy": f"Biomass that gives MSY ({unit})",
+            "Fmsy": "Fishing rate that gives MSY (per year)",
+            "biomass_end": f"Biomass at the start of the year after the data ({unit})",
+            "last_B_Bmsy": "B / Bmsy in the last year",
+            "last_F_Fmsy": "F / Fmsy in the last year",
+            "doubling_time": "Time for an unfished stock to double (years)",
+            "break_even_rate": "Share removed each year that holds the stock level",
+            "total_error_index": "Whole error of the index, stated and extra",
+            "total_error_biomass": "Whole error of the biomass estimates, stated and extra",
+            "abundance": "Fish present at each marking",
         }
 
     def series_dims(self) -> Sequence[str]:
@@ -332,24 +275,5 @@ def _results() -> ModuleType:
     return import_module("bayesfish.families.biomass.results")  # needs xarray, which `read` does without
 
 
-def _level(values: np.ndarray) -> float:
-    return float(np.exp(np.log(values[values > 0]).mean()))
-
-
 def _about(median: float, sigma: float) -> Distribution | None:
     return lognormal(median, sigma) if median > 0 else None
-
-
-def _scales(table: Table, area: float | None) -> tuple[float, float]:
-    """Rough sizes of K and of a usual biomass, on which the default priors are centred; 0 with no data."""
-    if not len(table):
-        return 0.0, 0.0
-    largest = float(table.frame["harvest"].groupby(np.floor(table["time"])).sum().max())
-    if area or "biomass" in table:
-        seen = recaptures.rough_biomass(table, area) if area else table["biomass"]
-        return max(8 * largest, 3 * float(np.nanmax(seen))), _level(seen)
-    if largest == 0:
-        table.refuse(
-            "nothing was harvested, so an index cannot tell the stock's size; add a biomass estimate"
-        )
-    return 8 * largest, 4 * largest

@@ -9,14 +9,11 @@ import pandas as pd
 from bayesfish.common.wording import listing
 from bayesfish.dynamics.maths import Value, exp, maximum, sqrt
 from bayesfish.families.abundance import marks, weights
-from bayesfish.families.charts import Band, Chart, Panel, Points
 from bayesfish.families.parameters import Parameter
 from bayesfish.families.priors import lognormal
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from bayesfish.families.graph import Graph
 
 ROLES = (
@@ -69,7 +66,7 @@ def _experiments(table: Table) -> pd.DataFrame:
 
 
 def rough_biomass(table: Table, area: float) -> np.ndarray:
-    """Chapman's estimate for each experiment as a biomass per area, to scale the priors."""
+    """Chapman's estimate for each experiment as a biomass per area, to scale the priors and to plot."""
     rows = _experiments(table)
     size = (rows["marked"] + 1) * (rows["caught"] + 1) / (rows["recaptured"] + 1) - 1
     return np.asarray(size * rows["mean_weight"] / area)
@@ -92,15 +89,3 @@ def observe(graph: "Graph", log_biomass: Value, area: float) -> None:
     size = maximum(exp(log_size), marked + caught - recaptured)
     graph.report("abundance", size, marking=time)
     graph.observe("recaptured", **recaptured_binomial(size, marked, caught))
-
-
-def chart(table: Table, replicates: "xr.Dataset") -> Chart:
-    rows = _experiments(table)
-    shown = [
-        Band(rows["time"], replicates["recaptured"], "predicted"),
-        Points(rows["time"], rows["recaptured"], "observed"),
-    ]
-    caption = "The bands include sampling error, so about 19 points in 20 should lie inside the wider one."
-    return Chart(
-        "recaptures", "Fit to the recaptures", caption, [Panel("Year", "Marked fish recaught", shown)]
-    )
