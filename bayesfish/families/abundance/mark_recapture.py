@@ -198,6 +198,10 @@ class MarkRecapture(Model):
             )
         return said
 
+    def labels(self, table: Table) -> Mapping[str, str]:
+        unit = table.unit("mean_weight") or "unit of weight"
+        return {"biomass": f"Biomass ({unit}{' per unit of area' * (self.area not in (None, 1))})"}
+
     def charts(self, table: Table, draws: "xr.Dataset", replicates: "xr.Dataset") -> Sequence[Chart]:
         if not len(table):
             return []

@@ -149,6 +149,9 @@ class Removal(Model):
                 )
         return said
 
+    def labels(self, table: Table) -> Mapping[str, str]:
+        return {"remaining": "Fish left after the last pass", "q": "Catchability (per unit of effort)"}
+
     def charts(self, table: Table, draws: "xr.Dataset", replicates: "xr.Dataset") -> Sequence[Chart]:
         if not len(table):
             return []

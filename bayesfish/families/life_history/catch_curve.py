@@ -219,7 +219,12 @@ class CatchCurve(Regression):
 
     def labels(self, table: Table) -> Mapping[str, str]:
         unit = table.unit("count") or ("as in the data" if self.scatter(table) == "lognormal" else "fish")
-        return {"age": "Age (years)", "count": f"Catch ({unit})"}
+        return {
+            "age": "Age (years)",
+            "count": f"Catch ({unit})",
+            "survival": "Share that survives a year",
+            "annual_mortality": "Share that dies in a year",
+        }
 
     def sample_marks(self, table: Table) -> list[Mark]:
         seen = {label: ~np.isnan(table[label]) for label in ("count", "unused") if label in table}

@@ -180,7 +180,14 @@ class Maturity(Regression):
         return said
 
     def labels(self, table: Table) -> Mapping[str, str]:
-        return dict(super().labels(table)) | {"mature": "Share mature"}
+        x, (half, most) = self.predictor(table), self._names(table)
+        return dict(super().labels(table)) | {
+            "mature": "Share mature",
+            most: f"{x.capitalize()} at 95% maturity",
+            "spread": f"{most} - {half}",
+            "intercept": f"Log odds of being mature at {x} 0",
+            "slope": f"Rise in those log odds per unit of {x}",
+        }
 
     def sample_marks(self, table: Table) -> list[Mark]:
         return [Reference(y=0.5), Points(*_binned(table, self.predictor(table)), "observed share")]

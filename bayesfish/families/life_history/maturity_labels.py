@@ -21,7 +21,10 @@ def as_numbers(table: Table, chosen: Sequence[str] | None) -> Table:
     known = {label: key for label, key in keys.items() if key not in _UNKNOWN}
     numbers = pd.to_numeric(cells.map(known), errors="coerce").to_numpy(dtype=float)
     grouped = "count" in table and bool((table["count"] > 1).any())
-    if grouped and chosen is None and np.isfinite(numbers[cells.isin(known)]).all():
+    numeric = np.isfinite(numbers[cells.isin(known)]).all()
+    if numeric and chosen and not any(_key(label).isdigit() for label in chosen):
+        chosen = None  # the labels are numbers already, as in what `read` and `simulate` write
+    if grouped and numeric and chosen is None:
         return _out_of_count(table, numbers)
     present = set(known.values())
     if chosen is None:
