@@ -25,7 +25,7 @@ from bayesfish.study.plan import Study
 from bayesfish.study.rehearsal import UNFISHED
 
 FEW = 4  # of more ranked hypotheses than this, only so many of the best are taken further unless named
-GRID_DRAWS = 1_000
+GRID_DRAWS = 500  # paths for each case of a large grid
 
 
 @dataclass(frozen=True)

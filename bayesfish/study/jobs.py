@@ -1,12 +1,14 @@
 """The fits that a study asks for, each with its model and its data read and checked."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
+from bayesfish.common.console import log
 from bayesfish.common.errors import InputError, unknown
 from bayesfish.families import family
 from bayesfish.families.model import Model
@@ -16,6 +18,7 @@ from bayesfish.inference.inputs import read_groups
 from bayesfish.report.contents import AVERAGE, PUBLISHED
 from bayesfish.study.files import beside
 from bayesfish.study.format import EarlierFit, Hypothesis, Modelled, Top
+from bayesfish.study.groups import attempt
 from bayesfish.study.mistakes import Mistakes, key
 from bayesfish.tables.sheets import Reading
 from bayesfish.tables.table import Table
@@ -109,11 +112,11 @@ def _job(name: str, kind: str, entries: Any, top: Top, mistakes: Mistakes) -> Jo
         mistakes.add(str(error), places["family"])
         return None
     given = {}
-    for table, lead, inherited, stated in (
+    for table, lead, passed, stated in (
         ("options", "", top.options, own.options),
         ("priors", _PRIOR, _flat(top.priors), _flat(own.priors)),
     ):
-        for each, value in (inherited | stated).items():
+        for each, value in (passed | stated).items():
             foreign = not lead and section.family != top.family and each not in build.model_fields
             overridden = each.partition("[")[0] in stated
             if value != "default" and (each in stated or not (foreign or overridden)):
@@ -125,9 +128,27 @@ def _job(name: str, kind: str, entries: Any, top: Top, mistakes: Mistakes) -> Jo
         priors = {k.removeprefix(_PRIOR): v for k, v in entries.items() if k.startswith(_PRIOR)}
         return build(**{k: v for k, v in entries.items() if not k.startswith(_PRIOR)}, priors=priors)
 
+    inherited = [each for each in given if not places[each].startswith(place)]
+    for each in _displaced(make, given, inherited):
+        log.info(f"{place} does not inherit {places[each]}, which conflicts with its own settings.")
+        del given[each]
     model = mistakes.salvage(make, given, key(place, "options"), places)
     ranking = _ranking(name, section, place, mistakes) if isinstance(section, Hypothesis) else None
     return model and Job(name, place, section, model, places, ranking)
+
+
+def _displaced(
+    make: Callable[[dict[str, Any]], Model], given: dict[str, Any], inherited: list[str]
+) -> list[str]:
+    """The one inherited setting, if any, that is sound but cannot stand beside a hypothesis's own."""
+
+    def builds(names: Iterable[str]) -> bool:
+        return isinstance(attempt(partial(make, {name: given[name] for name in names})), Model)
+
+    if not inherited or builds(given) or not builds(inherited):
+        return []
+    found = [each for each in inherited if builds(name for name in given if name != each)]
+    return found if len(found) == 1 else []
 
 
 def _inherited[Section: Modelled](own: Section, top: Top) -> Section:
@@ -200,19 +221,20 @@ def _with_priors(job: Job, mistakes: Mistakes) -> Job:
             if _is_misspelling(name, names):
                 mistakes.add(unknown("parameter", name, sorted(names)), places.get(name, job.place))
         return job
-    priors, refused = {}, dict(job.refused)
-    for group, table in job.tables.items():
-        try:
-            priors[group] = choose_priors(job.model.parameters(table), given)
-        except InputError as error:
-            refused[str(group)] = str(error)
-    if not priors:
-        mistakes.salvage(
-            lambda some: choose_priors(job.model.parameters(job.table), some), given, job.place, places
-        )
-    with mistakes.at(job.place):
-        job = replace(job, model=job.model.but(priors=given))
-    return replace(job, tables={group: job.tables[group] for group in priors}, priors=priors, refused=refused)
+
+    def checked(entries: dict[str, Any]) -> Job:
+        priors, refused = {}, {}
+        for group, table in job.tables.items():
+            try:
+                priors[group] = choose_priors(job.model.parameters(table), entries)
+            except InputError as error:
+                refused[str(group)] = str(error)
+        if not priors:
+            raise InputError(next(iter(refused.values())))
+        tables, model = {group: job.tables[group] for group in priors}, job.model.but(priors=entries)
+        return replace(job, model=model, tables=tables, priors=priors, refused={**job.refused, **refused})
+
+    return mistakes.salvage(checked, given, job.place, places) or replace(job, tables={})
 
 
 def _check_sources(jobs: Mapping[str, Job], names: list[str], study: Path, mistakes: Mistakes) -> None:

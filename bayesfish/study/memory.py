@@ -67,7 +67,7 @@ def _write(results: Results, path: Path) -> None:
     columns = [[name, str(column.dtype), column.tolist()] for name, column in results.items()]
     about = json.dumps([columns, results.attrs, results.findings, results.charts], default=plain)
     np.savez(content := io.BytesIO(), about=np.frombuffer(about.encode(), np.uint8), **arrays)
-    write_bytes(path, content.getbuffer())
+    write_bytes(path, content.getvalue())
 
 
 def _read(path: Path) -> Results:

@@ -135,7 +135,7 @@ def conclude(study: Study, fits: Mapping[str, Fit | Fits], folder: Folder, inter
     log.info("Writing the report.")
     folder.tidy(write_page(contents, folder.report, figures=folder.figures))
     memory.forget_the_rest()
-    findings = list(dict.fromkeys(_findings(contents, answering)))
+    findings = list(_findings(contents, answering))
     _tell(contents, fits, findings)
     log.info(f"The report is {folder.report}.")
     return Outcome(
@@ -209,13 +209,11 @@ def _findings(contents: Contents, answering: Answering) -> Iterator[str]:
         yield from told(name, contents.checks[name].findings)
     for name in leading(list(contents.forecasts))[:1]:
         yield from told(name, contents.forecasts[name].findings()[:FEW])
-    for answers in (*contents.searches, *contents.analyses):
-        for name in leading(list(answers.results)):
-            about = answers.title or answers.name
-            yield from (
-                f"{about}, {line}" if several else line
-                for line in told(name, answers.results[name].findings[:FEW])
-            )
+    shown = [(answers, list(answers.results)[: FEW + 2]) for answers in contents.searches]
+    shown += [(answers, leading(list(answers.results))) for answers in contents.analyses]
+    for answers, names in shown:
+        lines = [line for name in names for line in told(name, answers.results[name].findings[:FEW])]
+        yield from [f"{answers.title or answers.name}:", *(f"  {line}" for line in lines)] if lines else ()
 
 
 def _tell(contents: Contents, fits: Mapping[str, Fit | Fits], findings: Sequence[str]) -> None:

@@ -8,7 +8,10 @@ from bayesfish.cli.display import json_text, table_text
 
 def test_json_is_strict_and_at_full_precision():
     frame = pd.DataFrame({"name": ["a", None], "x": [1 / 3, np.inf], "n": pd.array([None, 2], "Int64")})
-    assert json.loads(json_text(frame)) == [{"name": "a", "x": 1 / 3, "n": None}, {"name": None, "x": None, "n": 2}]
+    assert json.loads(json_text(frame)) == [
+        {"name": "a", "x": 1 / 3, "n": None},
+        {"name": None, "x": None, "n": 2},
+    ]
     assert json.loads(json_text(frame[:0])) == []
 
 
@@ -16,7 +19,9 @@ def test_a_wide_table_is_folded_with_nothing_cut():
     names = ["a-hypothesis-with-quite-a-long-name", "[bold]b[/bold]"]
     numbers = {f"column_{n}": [1234567.0 + n, 1.5e-9] for n in range(12)}
     warning = "Several years were hard to predict, so the ranking is unsure. " * 2
-    text = table_text(pd.DataFrame({"hypothesis": names, **numbers, "blank": np.nan, "warning": [warning, ""]}))
+    text = table_text(
+        pd.DataFrame({"hypothesis": names, **numbers, "blank": np.nan, "warning": [warning, ""]})
+    )
     assert max(map(len, text.splitlines())) <= 80
     assert all(str(1234567 + n) in text for n in range(12)) and text.count("1.5e-09") == 12
     assert text.count(names[1]) == text.count("hypothesis  ") > 1

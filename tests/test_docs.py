@@ -1,0 +1,98 @@
+"""Every example in the README and the manual runs, page by page, in a folder with `data/` and `models/`.
+
+A page's Python blocks share one namespace. A block whose fence has `title="NAME"` is written to that file.
+A command must exit 0, unless its line ends with a comment such as `# exits 2`.
+"""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import textwrap
+from contextlib import redirect_stdout
+from pathlib import Path
+
+import pytest
+
+from bayesfish.cli import main
+from bayesfish.families import OWN_FAMILIES
+
+ROOT = Path(__file__).parent.parent
+PAGES = [
+    path.relative_to(ROOT).as_posix() for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
+]
+FENCE = re.compile(r"^( *)```(\w*)([^\n]*)\n(.*?)^\1```", re.MULTILINE | re.DOTALL)
+NOT_EXAMPLES = ("pip install", "uv ", "git ", "#")
+
+
+def run_command(line):
+    lexer = shlex.shlex(line, posix=True, punctuation_chars=True)
+    lexer.whitespace_split = True
+    words = list(lexer)
+    output = words[-1] if words[-2:-1] == [">"] else None
+    arguments = words[1:-2] if output else words[1:]
+    needs_shell = re.search(r"[$*?`]", re.sub("'[^']*'", "", line)) or {"|", "&&", ";", "<", ">", ">>"} & {
+        *arguments
+    }
+    if words[0] != "bayesfish" or needs_shell:
+        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+        return subprocess.run(line, shell=True, env=os.environ | {"PATH": path}).returncode
+    if output is None:
+        return main(arguments)
+    with open(output, "w", encoding="utf-8") as file, redirect_stdout(file):
+        return main(arguments)
+
+
+def run_page(text, name):
+    namespace = {"__name__": "__main__"}
+    for block in FENCE.finditer(text):
+        language, code = block[2], textwrap.dedent(block[4])
+        if title := re.search(r'title="([^"]+)"', block[3]):
+            Path(title[1]).parent.mkdir(parents=True, exist_ok=True)
+            Path(title[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
+            above = "\n" * text.count("\n", 0, block.start(4))  # so that a traceback has the page's own line
+            exec(compile(above + code, name, "exec"), namespace)
+        elif language == "sh":
+            for line in filter(None, map(str.strip, code.replace("\\\n", " ").splitlines())):
+                expected = re.search(r"# exits (\d+)", line)
+                if not line.startswith(NOT_EXAMPLES):
+                    assert run_command(line) == (int(expected[1]) if expected else 0), line
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    for folder in ("data", "models"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    families = dict(OWN_FAMILIES)
+    yield
+    OWN_FAMILIES.clear()
+    OWN_FAMILIES.update(families)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_the_examples_run(page, scratch):
+    run_page((ROOT / page).read_text(encoding="utf-8"), str(ROOT / page))
+
+
+@pytest.mark.parametrize(
+    "block", ["sh\nbayesfish read biomass absent.csv", "sh\nexit 1", "python\nassert False"]
+)
+def test_a_broken_example_is_noticed(block):
+    with pytest.raises(AssertionError):
+        run_page(f"Text.\n\n```{block}\n```\n", "page")
+
+
+def test_links_between_pages_lead_somewhere():
+    broken = [
+        (page, target)
+        for page in PAGES
+        for target in re.findall(
+            r"\]\(([^)#:\s]+)[)#]", FENCE.sub("", (ROOT / page).read_text(encoding="utf-8"))
+        )
+        if not ((ROOT / page).parent / target).exists()
+    ]
+    assert broken == []
