@@ -46,7 +46,7 @@ class Drawing(Figure):
 def draw(chart: Chart, stamp: str = "") -> Drawing:
     """The figure of `chart`, with `stamp` (a warning such as "Simulated data") over every panel."""
     with styled():
-        figure = Drawing(dpi=110, layout="none")
+        figure = Drawing(dpi=110)
         FigureCanvasAgg(figure)
         count = len(chart.panels)
         across = WIDE / 2 if chart.small else WIDE
@@ -102,7 +102,7 @@ class _Cell:
             if scale.log and not scale.names:
                 set_scale("log")
         axes.set_xlim(level.span())
-        axes.set_ylim(upright.span()[:: -1 if upright.names else 1])
+        axes.set_ylim(*upright.span()[:: -1 if upright.names else 1])
         if upright.label or upright.names:
             ticks = upright.dress(axes.yaxis, self.tall, _NAMES * self.across)
             label = "" if self.painter.sideways else fitted(upright.label, self.tall + 0.3, 3)

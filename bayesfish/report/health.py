@@ -56,24 +56,26 @@ def _checks(standing: Standing, key: str) -> list[Block]:
 
 
 def _sampler(standing: Standing) -> list[Block]:
-    rows, traces = [], []
+    rows, traces = [], dict[str, Fit]()
     for name in [*standing.hypotheses, *standing.contents.earlier]:
         fit = standing.fitted[name].fit
         for group, each in fit.items() if isinstance(fit, Fits) else [("", fit)]:
             if each.method == "nuts" or each.failures:
-                rows.append({"Fit": f"{name}/{group}" if group else name} | _health(each))
+                key = f"{name}/{group}" if group else name
+                rows.append({"Fit": key} | _health(each))
                 if (name == standing.leader and not traces) or (each.failures and len(traces) < 3):
-                    traces.append((rows[-1]["Fit"], each))
+                    traces[key] = each
     if not rows:
         return []
     writers = {"Worst R-hat": grids.places(3), "Least effective draws": grids.rounded(2)}
     frame = pd.DataFrame(rows).sort_values("Verdict", ascending=False, kind="stable")
     note = "A sound fit has R-hat at most 1.01, at least 400 effective draws, and next to no divergences."
-    blocks: list[Block] = [
-        Text("The sampler's health", "heading"),
-        grids.grid(frame, note=note, writers=writers, rows=60),
-    ]
-    for key, each in traces:
+    table = grids.grid(frame, note=note, writers=writers, rows=200)
+    blocks: list[Block] = [Text("The sampler's health", "heading"), table]
+    if len(frame) > 12:
+        sound = (frame["Verdict"] == "sound").sum()
+        blocks[1] = Fold(f"{sound} of the {len(frame)} fits are sound", [table])
+    for key, each in traces.items():
         blocks.append(
             Fold(standing.titled("The chains", key), illustrated(standing, key, trace_charts(each)))
         )

@@ -4,12 +4,12 @@ import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import matplotlib as mpl
-from matplotlib.font_manager import FontProperties, fontManager
-from matplotlib.textpath import text_to_path
+from matplotlib.font_manager import findfont, fontManager, get_font
+from matplotlib.ft2font import LoadFlags
 
 from bayesfish.common.console import printable
 
@@ -28,6 +28,8 @@ def _settings() -> Any:
         "text.parse_math": False,
         "text.usetex": False,
         "text.color": INK,
+        "figure.autolayout": False,
+        "figure.constrained_layout.use": False,
         "figure.facecolor": "white",
         "axes.facecolor": "white",
         "axes.edgecolor": "#777777",
@@ -51,13 +53,20 @@ def styled() -> Iterator[None]:
         yield
 
 
-@lru_cache(maxsize=4096)
 def width(text: str) -> float:
     """The inches taken by the longest line of `text`."""
-    font = FontProperties(size=POINTS)
-    lines = (line for line in text.splitlines() if line)
-    sizes = (text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines)
-    return max(sizes, default=0) / 72 * 1.03
+    return max((sum(map(_advance, line)) for line in text.splitlines()), default=0) * POINTS / 72 * 1.02
+
+
+@cache
+def _advance(letter: str) -> float:
+    """A letter's width in ems. Adding these up is far quicker than laying out the text."""
+    font = get_font(findfont("DejaVu Sans"))
+    if not font.get_char_index(ord(letter)):
+        return 1.15
+    font.clear()
+    font.set_size(100, 72)
+    return font.load_char(ord(letter), LoadFlags.NO_HINTING).linearHoriAdvance / 65536 / 100
 
 
 def fitted(text: object, inches: float, lines: int = 2) -> str:

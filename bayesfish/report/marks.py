@@ -126,7 +126,7 @@ class Painter:
             self._whiskers(x, low, high, colour, 3.5)
             return self._plot(x, median, "o", color=colour, markersize=6, markerfacecolor="white")
         bands = self._rank(mark)[1]
-        fill = {"color": colour, "linewidth": 0}
+        fill: dict[str, Any] = {"color": colour, "linewidth": 0}
         wide = self.axes.fill_between(x, lowest, highest, alpha=0.2 if bands < 3 else 0.4 / bands, **fill)
         if bands < 3:  # more would hide one another
             self.axes.fill_between(x, low, high, alpha=0.25, **fill)
@@ -156,8 +156,16 @@ class Painter:
         some = slice(None, None, len(x) // _MOST_POINTS + 1)
         if cloud:
             colour = "#444444" if self._kobe else colour
+            size, alpha = (2.5, 0.3) if self._kobe or len(x) > 1000 else (3.2, 0.5)
             self._plot(
-                x[some], y[some], "o", color=colour, markersize=2.5, alpha=0.3, markeredgewidth=0, zorder=1.9
+                x[some],
+                y[some],
+                "o",
+                color=colour,
+                markersize=size,
+                alpha=alpha,
+                markeredgewidth=0,
+                zorder=1.9,
             )
             return Line2D([], [], color=colour, marker="o", markersize=3, linestyle="", alpha=0.6)
         shape = _SHAPES[self._rank(mark)[0] % len(_SHAPES)]

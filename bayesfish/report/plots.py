@@ -29,12 +29,12 @@ def plot(
     With no name it is a summary of the main ones. A wrong name is refused with the list of those there are.
     """
     fits: list[Fit] = []
-    if isinstance(thing, Forecast | GroupedForecast):
+    if isinstance(thing, Results):
+        charts = list(thing.charts)
+    elif isinstance(thing, Forecast | GroupedForecast):
         charts = list(thing.charts())
         forecasts = thing.values() if isinstance(thing, GroupedForecast) else [thing]
         fits = [fit for each in forecasts for fit in each.fits.values()]
-    elif isinstance(thing, Results):
-        charts = list(thing.charts)
     elif isinstance(thing, Fit | Fits | str | os.PathLike):
         fit = opened(thing)
         fits = members(fit)

@@ -25,6 +25,7 @@ from bayesfish.families.charts import (
     Surface,
 )
 from bayesfish.report.drawing import draw
+from bayesfish.report.lettering import POINTS, width
 from bayesfish.report.marks import colours
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -181,6 +182,13 @@ def test_names_stay_text_whatever_the_users_settings():
         figure.savefig(io.BytesIO(), format="png", bbox_inches="tight")
     assert figure.axes[0].get_legend().get_texts()[0].get_text() == HOSTILE.replace("\x1b", "?")
     assert not any(text.get_parse_math() for text in figure.findobj(Text) if "$" in text.get_text())
+
+
+def test_text_is_measured_as_it_is_drawn(gallery):
+    words = "Biomass (kg/ha) of WALLEYE, 1,250"
+    text = gallery.text(0, 0, words, size=POINTS)
+    assert width(words) == pytest.approx(text.get_window_extent().width / gallery.dpi, rel=0.05)
+    text.remove()
 
 
 def test_a_label_keeps_its_colour_from_panel_to_panel():
