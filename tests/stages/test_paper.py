@@ -115,9 +115,7 @@ def test_the_alphas_at_which_harvest_backfires_and_cycles_begin(published):
 def test_the_probability_of_overcompensation(bass):
     def probability(fit, **options):
         found = values(fit, "sweep", strategies="all", **options).mean("draw")
-        # The paper argues that, when all stages are taken, the slope at no harvest decides.
-        np.testing.assert_allclose(found["overcompensation"], found["rises_at_first"], atol=0.002)
-        return found["rises_at_first"].values
+        return found["rises_at_first"].values  # the paper's criterion
 
     beta = bass(2500, **BETA)
     low, middle, high = probability(beta, values=[5, 10, 15])
@@ -126,6 +124,13 @@ def test_the_probability_of_overcompensation(bass):
     assert low < 0.01 and high > 0.99
     uniform = bass(2500, survival="Uniform(0, 1)", transition="Uniform(0, 1)")
     assert probability(uniform, values=[1, 50]) == pytest.approx([0, 0.773], abs=0.02)
+
+
+def test_a_stock_that_light_harvest_lowers_can_still_rise_under_heavy_harvest(bass):
+    fit = bass(alpha=50, survival=[0.814, 0.264, 0.036, 0.997], transition=[0.34, 0.895])
+    found = values(fit, "overcompensation", strategies="all", responses="total")
+    assert found["overcompensation"] and not found["rises_at_first"]
+    assert found["increase_percent"] > 100
 
 
 @pytest.mark.parametrize("factor", [1e-6, 4444.4])

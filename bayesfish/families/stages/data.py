@@ -22,7 +22,7 @@ def roles(model: "Stages") -> list[Role]:
     alone = {stages[0]: group for group, stages in model.named_groups.items() if len(stages) == 1}
     found = [Role("time", "year", ("year", "yr", "survey_year", "survey year"), "time")]
     for stage in model.stages:
-        headings = (alone[stage], f"{alone[stage]}s") if stage in alone else ()
+        headings: tuple[str, ...] = (alone[stage], f"{alone[stage]}s") if stage in alone else ()
         kind: Literal["count", "amount"] = "count" if model.error == "count" else "amount"
         found.append(Role(stage, f"count or index of {stage}", headings, kind, required=False))
     found.append(Role("harvest", "number removed", _HARVEST[1:], required=False))

@@ -20,8 +20,8 @@ def generate(model: "Stages", graph: Graph, table: Table) -> None:
     stages, removals = list(model.stages), Removals.of(model, table)
     states = _states(model, graph, removals)
     numbers = exp(states)
-    graph.report("abundance", numbers[:, :-1], stage=stages, time=removals.years)
-    graph.report("total", numbers[:, :-1].sum(axis=0), time=removals.years)
+    graph.report("abundance", numbers[:, :-1], stage=stages, time=removals.years.tolist())
+    graph.report("total", numbers[:, :-1].sum(axis=0), time=removals.years.tolist())
     graph.report("abundance_end", numbers[:, -1], stage=stages)
     year = np.floor(table["time"]).astype(int) - removals.years[0]
     for i, stage in enumerate(observed(table, stages)):
@@ -64,7 +64,7 @@ def _states(model: "Stages", graph: Graph, removals: Removals) -> Value:
             for i in source:
                 left[i] = numbers[i] * kept
         after = [log(each) for each in cycle.step(left, crowd, p)]
-        for i in np.flatnonzero(noisy):
+        for i in np.flatnonzero(noisy).tolist():
             after[i] += p["sigma_process" if i else "sigma_recruitment"] * deviation[i]
         return [*after, cycle.stock(numbers), lacking]
 

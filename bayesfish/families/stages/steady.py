@@ -113,7 +113,7 @@ def projection(
     """
     plans = harvest if isinstance(harvest, Mapping) else {"all": harvest}
     chosen = {name: model.selection(name) for name in plans}
-    if plans and (twice := sum(chosen.values()) > 1).any():
+    if (twice := np.sum(list(chosen.values()), axis=0) > 1).any():
         stage = model.cycle.stages[int(np.argmax(twice))]
         raise InputError(f"harvest: the stage {stage!r} is in two plans; give it one")
     random = "sigma_recruitment" in draws or any(isinstance(plan, str) for plan in plans.values())
