@@ -33,7 +33,7 @@ class _State:
 
     coordinate: Term
     target: Term
-    precision: Term
+    log_precision: Term
     expected: Scalar
     sigma: Scalar
     deviation: Term
@@ -114,12 +114,14 @@ class Density:
 
     def program(self, outputs: Iterable[Scalar]) -> Program:
         steering = [
-            getattr(state, part) for part in ("target", "coordinate", "precision") for state in self._states
+            getattr(state, part)
+            for part in ("target", "log_precision", "coordinate")
+            for state in self._states
         ]
         return self.tape.program(self._free + steering, outputs)
 
     def function(self, program: Program, guide: Guide) -> Function:
-        return Function(program, self.size, *guide.inputs())
+        return Function(program, self.size, guide.offset, guide.slopes)
 
     def log_likelihood(self, hidden: Hidden | None = None) -> Scalar:
         """The joint log density of the latent states and of what is not `hidden`."""
@@ -197,11 +199,11 @@ class Density:
 
         def choose(expected: Scalar, sigma: Scalar) -> Scalar:
             if not chosen:
-                coordinate, target, precision = (self.tape.input() for _ in range(3))
-                pull = sigma * precision
+                coordinate, target, log_precision = (self.tape.input() for _ in range(3))
+                pull = sigma * self.tape.exp(log_precision)
                 spread = self.tape.record(Op.SQRT, 1.0 + pull * sigma)
                 deviation = self.tape.record(Op.DIV, coordinate + pull * (target - expected) / spread, spread)
-                self._states.append(_State(coordinate, target, precision, expected, sigma, deviation))
+                self._states.append(_State(coordinate, target, log_precision, expected, sigma, deviation))
                 self._process += [
                     -0.5 * (deviation * deviation + math.log(2 * math.pi)),
                     -self.tape.log(spread),

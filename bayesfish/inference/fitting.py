@@ -187,8 +187,7 @@ def _by_nuts(model: Model, density: Density, options: Sampling, rng: np.random.G
     def watched(run: sampling.Run) -> dict[str, np.ndarray]:
         nonlocal draws
         draws = evaluator.draws(run.points, run.guide)
-        shown = {name: values.reshape(options.chains, -1) for name, values in elements(draws)}
-        return shown | {"the log density": run.trace["logp"]}
+        return {name: values.reshape(options.chains, -1) for name, values in elements(draws)}
 
     run = sampling.sample(density, rng, options.draws, options.chains, watched)
     statistics = {
@@ -231,7 +230,7 @@ def _uninformed(density: Density, draws: xr.Dataset) -> list[str]:
 
 def _by_likelihood(model: Model, density: Density, options: Sampling, rng: np.random.Generator) -> Fit:
     table, priors = density.graph.table, density.graph.priors
-    rough = sampling.pilot(density, density.program([density.log_posterior()]), rng)
+    rough, _ = sampling.pilot(density, density.program([density.log_posterior()]), rng)
     free = likelihood_density(model, table, priors)
     values = {
         name: each.constrain(column)
@@ -269,13 +268,16 @@ def _by_likelihood(model: Model, density: Density, options: Sampling, rng: np.ra
         "ml",
         options,
         groups,
-        log_likelihood=float(best.log_likelihood), converged=best.converged,
+        log_likelihood=float(best.log_likelihood),
+        converged=best.converged,
         deviations=free.deviations,
     )
     at_limit, ridge = _unsettled(model, free, best, flat)
     failures = []
     if not best.converged:
-        failures.append("The likelihood was still rising when the search stopped; use the default method, nuts.")
+        failures.append(
+            "The likelihood was still rising when the search stopped; use the default method, nuts."
+        )
     if ridge:
         failures.append(
             f"The likelihood has no peak in {listing(ridge)}: the data alone do not settle it, and the intervals "
@@ -285,7 +287,9 @@ def _by_likelihood(model: Model, density: Density, options: Sampling, rng: np.ra
     return replace(result, failures=tuple(failures), cautions=(caution,) * bool(at_limit))
 
 
-def _unsettled(model: Model, density: Density, best: Maximum, flat: np.ndarray) -> tuple[list[str], list[str]]:
+def _unsettled(
+    model: Model, density: Density, best: Maximum, flat: np.ndarray
+) -> tuple[list[str], list[str]]:
     """The parameters along the `flat` axes: those that rest on a possible limit, and the others."""
     shares = np.abs(flat @ best.guide.root) / np.linalg.norm(best.guide.root, axis=0)
     loose = (shares > 0.5 * shares.max(axis=1, keepdims=True, initial=0)).any(axis=0)

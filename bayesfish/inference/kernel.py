@@ -140,7 +140,7 @@ def _run(size: int, point: Any, gradient: Any, result: Any, job: Any) -> int:
     status = 0
     for n in range(points):
         work[0] = 0.0
-        for i in range(inputs):
+        for i in range(mapped):
             work[1 + i] = offset[i]
         for j in range(mixed):
             x = point[n * size + j]

@@ -41,8 +41,8 @@ def kernel() -> tuple[list[int], object]:
 class Function:
     """A program as a function of a point with `size` coordinates.
 
-    The program's inputs start as `offset`. The point's first coordinates, times `matrix`, are added to the
-    first inputs; its other coordinates replace the inputs that come next.
+    The program's first inputs are `offset` plus the point's first coordinates times `matrix`; its other inputs
+    are the point's other coordinates.
     """
 
     program: Program
@@ -55,7 +55,7 @@ class Function:
         arrays = self.offset, self.matrix
         # The kernel trusts these, as C would.
         assert all(each.dtype == np.float64 and each.flags.c_contiguous for each in arrays)
-        assert mixed <= self.size and mapped + self.size - mixed <= self.program.inputs == len(self.offset)
+        assert mixed <= self.size and len(self.offset) == mapped == self.program.inputs - self.size + mixed
 
     def job(self, points: int = 1, gradient: bool = True) -> np.ndarray:
         """The sizes and addresses that the kernel reads. Valid while this function lives."""

@@ -24,7 +24,7 @@ class Effort:
     tune: int
     draws: int
     target_accept: float = 0.8
-    depth: int = 10
+    depth: int = 6
 
     def settings(self) -> dict[str, Any]:
         return {

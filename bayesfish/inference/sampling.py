@@ -1,7 +1,7 @@
 """Sampling that looks after itself: a pilot, a checked run, and stronger runs while the checks fail."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,9 +14,13 @@ from bayesfish.inference.guide import Guide, Sample
 from bayesfish.inference.nuts import Effort, Trace, run_chains
 from bayesfish.inference.tape import Program
 
-_PILOT = Effort(tune=150, draws=100, depth=7)
-# Each try: tuning steps, target acceptance, and how many draws are made for each that is kept.
-_TRIES = ((200, 0.85, 1), (300, 0.95, 2), (400, 0.99, 4), (600, 0.998, 10))
+_PILOTS = Effort(tune=80, draws=40), Effort(tune=60, draws=100)
+# Each remedy for divergences: smaller steps, and states held nearer their usual path, so that one bad year
+# cannot run on into a collapse.
+_CARE = ((0.85, 0.0), (0.95, 0.25), (0.985, 0.5), (0.997, 1.0))
+_MOST_TRIES = 4
+_MOST_THINNING = 10
+_AMPLE_ESS = 1500  # at which chance alone seldom lifts any of many R-hats over the limit
 
 
 @dataclass(frozen=True)
@@ -51,23 +55,33 @@ def sample(
 ) -> Run:
     """Draw from the posterior without the `hidden` observations. `warm` draws take the pilot's place."""
     program = density.program([density.log_posterior(hidden)])
-    earlier = pilot(density, program, rng) if warm is None else warm
-    for tries, (tune, accept, thin) in enumerate(_TRIES, 1):
-        guide, effort = Guide.learnt(earlier), Effort(tune, draws * thin, accept)
-        starts = guide.points(earlier[np.linspace(len(earlier) - 1, 0, chains, endpoint=False).astype(int)])
-        task = "Sampling" if tries == 1 else f"Sampling again, with smaller steps (try {tries})"
-        trace = run_chains(density.function(program, guide), starts, effort, rng, task)
+    earlier, care = pilot(density, program, rng) if warm is None else (warm, 0)
+    thin = 1
+    for tries in range(1, _MOST_TRIES + 1):
+        accept, pull = _CARE[care]
+        guide, effort = (
+            Guide.learnt(earlier, pull),
+            Effort(100 + 100 * tries, draws * thin, accept, min(7 + tries, 10)),
+        )
+        task = "Sampling" if tries == 1 else f"Sampling again, more carefully (try {tries})"
+        trace = run_chains(
+            density.function(program, guide), _starts(earlier, guide, chains), effort, rng, task
+        )
         kept = {name: values[:, thin - 1 :: thin] for name, values in trace.items()}
         run = Run(kept, guide, effort, int(trace["diverging"].sum()), tries)
-        failures = _failures(run, watched(run) if watched else _parameters(density, run))
+        failures, ess = _failures(run, watched(run) if watched else _parameters(density, run))
         if not failures or draws * chains < LEAST_ESS:
             break
         earlier = _unstuck(density, kept, guide)
-    return Run(kept, guide, effort, run.divergences, tries, tuple(failures))
+        divergent = trace["diverging"].mean() > MOST_DIVERGENT
+        care = min(care + divergent, len(_CARE) - 1)
+        longer = np.clip(round(min(_AMPLE_ESS, draws * chains / 2) / ess), 1 if divergent else 2, 3)
+        thin = min(thin * int(longer), _MOST_THINNING)
+    return replace(run, failures=tuple(failures))
 
 
-def pilot(density: Density, program: Program, rng: np.random.Generator) -> Sample:
-    """Rough draws from short chains that start at the likeliest of many draws from the priors."""
+def pilot(density: Density, program: Program, rng: np.random.Generator) -> tuple[Sample, int]:
+    """Rough draws from short chains that start at the likeliest of many prior draws, and the care they call for."""
     drawn = draw_from(density.graph.priors, 256, rng)
     free = np.array(
         [each.unconstrain(drawn[name]) for name, each in zip(density.names, density.supports, strict=True)]
@@ -86,7 +100,21 @@ def pilot(density: Density, program: Program, rng: np.random.Generator) -> Sampl
             "and that the priors are in the data's units"
         )
     starts = points[np.resize(usable[np.argsort(-values[usable])], 4)]
-    return _unstuck(density, run_chains(function, starts, _PILOT, rng, "Finding the posterior"), guide)
+    rough = _unstuck(density, run_chains(function, starts, _PILOTS[0], rng, "Finding the posterior"), guide)
+    for care, (_, pull) in enumerate(_CARE[:2]):
+        guide = Guide.learnt(rough, pull)
+        trace = run_chains(
+            density.function(program, guide), _starts(rough, guide, 4), _PILOTS[1], rng, "Mapping it"
+        )
+        rough = _unstuck(density, trace, guide)
+        if trace["diverging"].mean() < 0.02:
+            return rough, care
+    return rough, 2
+
+
+def _starts(earlier: Sample, guide: Guide, chains: int) -> np.ndarray:
+    """Spread over the earlier chains, so that any disagreement between them is carried on, and seen."""
+    return guide.points(earlier[np.linspace(len(earlier) - 1, 0, chains, endpoint=False).astype(int)])
 
 
 def _unstuck(density: Density, trace: Trace, guide: Guide) -> Sample:
@@ -98,18 +126,18 @@ def _unstuck(density: Density, trace: Trace, guide: Guide) -> Sample:
 
 def _parameters(density: Density, run: Run) -> dict[str, np.ndarray]:
     shape = run.trace["logp"].shape
-    free = density.sample_at(run.points, run.guide).free.T.reshape(-1, *shape)
-    return dict(zip(density.names, free, strict=True)) | {"log density": run.trace["logp"]}
+    free = density.sample_at(run.points, run.guide).free.T.reshape(len(density.names), *shape)
+    return dict(zip(density.names, free, strict=True)) or {"the states": run.trace["logp"]}
 
 
-def _failures(run: Run, watched: Mapping[str, np.ndarray]) -> list[str]:
-    """What is wrong with a run, in a biologist's words, with the remedy last."""
+def _failures(run: Run, watched: Mapping[str, np.ndarray]) -> tuple[list[str], float]:
+    """What is wrong with a run, in a biologist's words and with the remedy last; and its least effective size."""
     chains, draws = run.trace["logp"].shape
     if chains * draws < LEAST_ESS:
         return [
             f"Only {chains * draws} draws were asked for, too few to trust an interval: at least {LEAST_ESS} "
             "independent ones are needed. Ask for more draws."
-        ]
+        ], chains * draws
     names = np.array(list(watched))
     ess, r_hat = mixing(np.stack(list(watched.values())))
 
@@ -139,4 +167,4 @@ def _failures(run: Run, watched: Mapping[str, np.ndarray]) -> list[str]:
             "Stronger settings did not cure this. The data may fit two different stories, or say too little for "
             "this model: fix or narrow the prior of a weakly known parameter, or try a simpler hypothesis."
         )
-    return failures
+    return failures, float(np.nanmin(ess, initial=chains * draws))
