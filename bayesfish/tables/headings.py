@@ -80,9 +80,9 @@ def parsed(heading: str) -> Heading:
     parts = words(text)
     for start in range(1, len(parts)):
         tail = [word.casefold() for word in parts[start:]]
-        opens = tail[0] in _MEASURES or (tail[0] in ("in", "n", "no", "fish") and len(tail) > 1)
+        opens = tail[0] in _MEASURES or tail[0] == "in" or (tail[0] in ("n", "no", "fish") and len(tail) > 1)
         if opens and not tail[-1].isdigit() and all(word in _UNIT_PARTS for word in tail):
-            unit = [word for word in parts[start:] if word.casefold() not in ("in", "per")]
+            unit = [word for word in parts[start:] if word.casefold() not in ("in", "per")] or ["in"]
             ratio = not (unit[0].isdigit() or unit[0].casefold().startswith(("thousand", "million")))
             return Heading(parts[:start], ("/" if ratio else " ").join(unit))
     return Heading(parts)

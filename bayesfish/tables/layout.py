@@ -17,7 +17,7 @@ from bayesfish.tables.grids import Grid
 from bayesfish.tables.headings import is_row_of_units, tidy
 
 _NEAR = 200  # rows at each end in which titles and notes are looked for
-_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|mean|average)\b.{0,20}", re.IGNORECASE)
+_TOTAL = re.compile(r"((grand|sub) ?)?(totals?|sum|mean|average)\b(?P<more>.{0,20})", re.IGNORECASE)
 _REMARK = re.compile(r"(sources?|notes?)\b|[*#`]", re.IGNORECASE)
 _LABELLED = re.compile(r"(sources?|notes?) ?:", re.IGNORECASE)
 _TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
@@ -129,7 +129,7 @@ def _heading_row(top: list[Row], rows: np.ndarray, body: _Body) -> tuple[int | N
             units = i
             continue
         score = (body.covered(row), min(body.covered(row) - len(_filled(row)), 0))
-        mistyped = below and any(map(is_value, row)) and not _counts_up(row)
+        mistyped = any(map(is_value, row)) and not _counts_up(row)
         if score > fit or (score == fit and score[0] and first is None and not mistyped):
             best, fit, first = i, score, None
     if first is not None and first + 1 < len(top) and body.covered(top[first]) > fit[0]:
@@ -190,7 +190,11 @@ def _end(columns: list[pa.Array], rows: np.ndarray, body: _Body) -> int:
 
 def _is_total(row: Row, body: _Body) -> bool:
     somewhere = any(row[i].lower().rstrip(":s") == "total" for i in body.used)
-    return bool(_TOTAL.fullmatch(_filled(row)[0])) or (somewhere and not all(row[i] for i in body.used))
+    first = _filled(row)[0]
+    total = _TOTAL.fullmatch(first)
+    # Among names, only the bare word will do: there may be a Mean Lake.
+    plain = total is not None and (row.index(first) in body.valued or not total["more"].strip(" :"))
+    return plain or (somewhere and not all(row[i] for i in body.used))
 
 
 def _is_remark(row: Row, body: _Body, apart: bool) -> bool:

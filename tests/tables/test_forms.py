@@ -2,7 +2,9 @@
 
 import datetime
 import io
+import re
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -131,6 +133,8 @@ def test_groups_above_tell_repeated_headings_apart(read):
         (",young,old\nyoung,0,2\nold,0.5,0.1\n", ["column 1", "young", "old"], 2),
         (",a,b\na,1,2\nb,0.5,0\n", ["column 1", "a", "b"], 2),
         (",a,b\na,ca 1,2\nb,0.5,0\nc,1,1\n", ["column 1", "a", "b"], 3),
+        ("age,n\nYOY,9\n1+,7\n2,5\n3,2\n4,1\n", ["age", "n"], 5),
+        ("lake,n\nLong Lake,9\nMean Lake,7\nMean,8\n", ["lake", "n"], 2),
         ("77,50,37\n", ["column 1", "column 2", "column 3"], 1),
         ("0,1\n1,1\n1,0\n", ["column 1", "column 2"], 3),
         ("1,2,3\n0.5,0,0\n0,0.5,0\n", ["column 1", "column 2", "column 3"], 3),
@@ -249,6 +253,12 @@ def test_limits(read, monkeypatch, limit, size, what):
     monkeypatch.setattr(limits, limit, size)
     with pytest.raises(InputError, match=f"{what} in data.csv is over the limit of {size}"):
         read(CLEAN)
+
+
+def test_the_manual_lists_every_limit():
+    page = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^\|.*\| ([\d,]+) \|$", page, re.MULTILINE)
+    assert sorted(listed) == sorted(f"{size:,}" for name, size in vars(limits).items() if name.isupper())
 
 
 def test_paths_that_are_no_table(read, tmp_path):

@@ -210,6 +210,11 @@ def test_files_of_fish_are_stacked(read):
         read(files | {"b.csv": "length_cm,age\n20,2\n"}, FISH, join=False)
 
 
+@pytest.mark.parametrize(("heading", "unit"), [("TL_in", "in"), ("Length in cm", "cm"), ("lengthMM", "MM")])
+def test_units_without_brackets(read, heading, unit):
+    assert read(f"age,{heading}\n1,2\n", FISH, join=False).units == {"length": unit}
+
+
 def test_a_pickled_table_carries_no_raw_cells(read):
     frame = pd.DataFrame({"age": np.ones(20_000), "length": 2.0, "remark": "a long remark about the fish"})
     table = read(frame, FISH, join=False)
