@@ -5,12 +5,13 @@ Ages run from 0, which counts eggs, along the first axis.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from bayesfish.dynamics.leslie import LifeCycle, by_age, joined, survivorship
 from bayesfish.dynamics.life_history import allometry
-from bayesfish.dynamics.maths import Value, namespace
+from bayesfish.dynamics.maths import Value, namespace, where
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,17 @@ class Crowding:
         """The length that every fish adds in a year, before the cost of its gonads."""
         return self.p["Dmax"] / (1 + self.p["beta"] * density)
 
+    @cached_property
+    def _kept(self) -> Value:
+        """The share of its length that each age but the last keeps, after the cost of its gonads."""
+        share = (1 + self.p["G"] + 0 * self.p["L0"]) ** (-1 / 3)  # with the shape of both
+        ripening = np.arange(self.last_age) >= self.gonad_age
+        return where(ripening.reshape(-1, *[1] * share.ndim), share, 1)
+
     def grown(self, lengths: Value, increment: Value) -> Value:
         """The length of each age a year later."""
-        ripening = (np.arange(self.last_age) >= self.gonad_age).reshape(-1, *[1] * (lengths.ndim - 1))
-        older = (lengths[:-1] + increment) / (1 + self.p["G"]) ** (ripening / 3)
-        youngest = self.p["L0"] + 0 * older[:1]
-        return namespace(older).concatenate([youngest, older + 0 * youngest])
+        older = (lengths[:-1] + increment) * self._kept
+        return namespace(older).concatenate([self.p["L0"] + 0 * older[:1], older])
 
     def steady_lengths(self, increment: np.ndarray) -> np.ndarray:
         """The length of each age if the increment has never changed."""

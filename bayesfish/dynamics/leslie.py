@@ -192,7 +192,10 @@ def first_year_survival(survival: np.ndarray, eggs: np.ndarray, growth: np.ndarr
 def joined(*parts: np.ndarray) -> np.ndarray:
     """`parts` end to end along their first axis, with the other axes broadcast."""
     rest = np.broadcast_shapes(*(part.shape[1:] for part in parts))
-    return np.concatenate([np.broadcast_to(part, (len(part), *rest)) for part in parts])
+    whole, start = np.empty((sum(map(len, parts)), *rest)), 0
+    for part in parts:
+        whole[start : (start := start + len(part))] = part
+    return whole
 
 
 def _dominant(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

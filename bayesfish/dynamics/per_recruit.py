@@ -28,7 +28,7 @@ _SUMS: dict[str, tuple[str, Fate | None]] = {
     "spawning": ("spawning", None),
     "legal_number": ("number", "kept"),
     "legal_years": ("years", "kept"),
-    "survivors": ("", None),
+    "survivors": ("survivors", None),
 }
 
 
@@ -83,36 +83,44 @@ class Cohort:
         low, high = (np.take_along_axis(self.length, each, 0) for each in (step, step + 1))
         return step + (np.clip(length, low, high) - low) / np.maximum(high - low, 1e-300)
 
+    @cached_property
+    def _unfished(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By step, starting weight times span and change in log weight; by age, the spawning."""
+        start = self.number[:-1] * self.weight[:-1]
+        return start * self.step, (self.growth - self.M) * self.step, self.number * self.spawning
+
     def remaining(self, fishing: np.ndarray, kinds: Collection[str]) -> dict[str, np.ndarray]:
         """Each kind of sum over the rest of life, from every age, if fishing began there: (ages, draws)."""
-        start, h = self.number[:-1], self.step
+        (start, gain, spawning), h = self._unfished, self.step
         steps = {}
         if {"weight", "growth", "deaths"} & set(kinds):
-            change = (self.growth - self.M - fishing) * h
-            average = 1 + np.expm1(change) / 2 if self.arithmetic else _average(change)
-            steps["weight"] = start * self.weight[:-1] * average * h
+            change = gain - fishing * h
+            steps["weight"] = start * (1 + np.expm1(change) / 2 if self.arithmetic else _average(change))
         if {"number", "years"} & set(kinds):
-            steps["number"] = start * _average(-(self.M + fishing) * h) * h
+            steps["number"] = self.number[:-1] * _average(-(self.M + fishing) * h) * h
         factors = {
             "growth": ("weight", self.growth),
             "deaths": ("weight", self.M),
             "years": ("number", np.floor(self.ages[:-1, None] + 1e-9)),
         }
-        sums = np.zeros((len(self.ages), len(kinds), start.shape[1]))
-        for column, kind in enumerate(kinds):
-            if kind in factors:
-                sums[:-1, column] = steps[factors[kind][0]] * factors[kind][1]
+        sums = np.zeros((len(kinds), *self.length.shape))
+        for kind, each in zip(kinds, sums, strict=True):
+            if kind == "spawning":
+                each[:] = spawning
+            elif kind == "survivors":
+                each[-1] = self.number[-1] * self.weight[-1]
             else:
-                sums[:-1, column] = start * self.spawning[:-1] if kind == "spawning" else steps[kind]
+                each[:-1] = steps[factors[kind][0]] * factors[kind][1] if kind in factors else steps[kind]
         escaping = np.exp(-fishing * h)
-        for step in range(len(start) - 2, -1, -1):
-            sums[step] += escaping * sums[step + 1]
-        return {kind: sums[:, column] for column, kind in enumerate(kinds)}
+        for step in reversed(range(len(start))):
+            sums[:, step] += escaping * sums[:, step + 1]
+        return dict(zip(kinds, sums, strict=True))
 
 
 def _average(change: np.ndarray) -> np.ndarray:
     """The mean of exp(change * t) for t from 0 to 1."""
-    return np.divide(np.expm1(change), change, out=np.ones_like(change), where=change != 0)
+    change = change + 1e-300  # moves only an exact 0, where the formula is 0/0
+    return np.asarray(np.expm1(change) / change)
 
 
 @dataclass(frozen=True)
@@ -153,40 +161,50 @@ class Fishery:
     def __init__(self, cohort: Cohort, limit: Limit) -> None:
         self.cohort, self.limit = cohort, limit
         fates, lengths = zip(*limit.fates(), strict=True)
-        self._fates: tuple[Fate, ...] = ("safe", *fates)
-        self._groups = list(_growth_groups(np.stack(np.broadcast_arrays(*map(cohort.position, lengths)))))
+        self._fates: tuple[Fate, ...] = fates
+        positions, size = (
+            np.stack(np.broadcast_arrays(*map(cohort.position, lengths))),
+            cohort.length.shape[1],
+        )
+        self._groups = [
+            (share, steps, steps * size + np.arange(size)) for share, steps in _growth_groups(positions)
+        ]
+        self._young: dict[str, np.ndarray] = {}
+
+    def _before_fishing(self, kind: str) -> np.ndarray:
+        """The part of a sum that is made before any fish are caught, and so is the same at every F."""
+        if kind not in self._young:
+            ahead = self.cohort.remaining(np.zeros(1), [kind])[kind]
+            parts = [share * (ahead[0] - ahead.take(places[0])) for share, _, places in self._groups]
+            self._young[kind] = np.sum(parts, axis=0)
+        return self._young[kind]
 
     def totals(self, F: ArrayLike, names: Collection[str] = _SUMS) -> dict[str, np.ndarray]:
         """Lifetime sums at the fishing rate `F` (a number or one for each draw), each (cases, draws).
 
-        At equilibrium these are also the yearly figures for the whole stock. Yield is F times `legal_weight`.
+        At equilibrium these are also the whole stock's yearly figures. Yield is F times `legal_weight`.
         """
-        cohort, draws = self.cohort, np.arange(self.cohort.length.shape[1])
-        F = np.asarray(F)
+        cohort, F = self.cohort, np.asarray(F)
         rates = {"safe": np.zeros(1), "released": F * self.limit.release_mortality, "kept": F}
         sums = {name: _SUMS[name] for name in names}
         remaining = {
-            fate: cohort.remaining(rates[fate], {k for k, of in sums.values() if k and of in (None, fate)})
+            fate: cohort.remaining(rates[fate], {kind for kind, of in sums.values() if of in (None, fate)})
             for fate in set(self._fates)
         }
-        totals = {name: np.zeros_like(self._groups[0][0]) for name in names}
-        for alive, changes in self._groups:
-            ends = [0, *changes, len(cohort.ages) - 1]
-            for fate, (start, end) in zip(self._fates, pairwise(ends), strict=True):
-                left = (
-                    alive if fate == "safe" else alive * np.exp((start - end) * (rates[fate] * cohort.step))
-                )
-                parts = {
-                    kind: alive * ahead[start, draws] - left * ahead[end, draws]
-                    for kind, ahead in remaining[fate].items()
-                }
+        totals = {
+            name: np.zeros_like(self._groups[0][0]) if of else self._before_fishing(kind).copy()
+            for name, (kind, of) in sums.items()
+        }
+        for alive, steps, places in self._groups:
+            for n, fate in enumerate(self._fates):
+                parts = {kind: alive * ahead.take(places[n]) for kind, ahead in remaining[fate].items()}
+                if n + 1 < len(self._fates):  # what lies beyond the next length belongs to the next fate
+                    alive = alive * np.exp((steps[n] - steps[n + 1]) * (rates[fate] * cohort.step))
+                    for kind, ahead in remaining[fate].items():
+                        parts[kind] -= alive * ahead.take(places[n + 1])
                 for name, (kind, of) in sums.items():
-                    if kind and of in (None, fate):
+                    if of in (None, fate):
                         totals[name] += parts[kind]
-                alive = left
-            for name, last in (("spawning", cohort.spawning[-1]), ("survivors", cohort.weight[-1])):
-                if name in totals:
-                    totals[name] += alive * (cohort.number[-1] * last)
         return totals
 
     def reference_rates(self, spr: float) -> dict[str, np.ndarray]:

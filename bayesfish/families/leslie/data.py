@@ -63,6 +63,12 @@ def _matrix(sheet: Sheet, reading: Reading) -> Table:
     if reading.columns:
         raise InputError(f"{sheet.name}: a matrix has no columns to name. {_LAYOUTS}")
     headings, names = sheet.headings, None
+    if len(sheet) == len(headings) + 1 == len(sheet.unnamed) + 1 > 3:
+        top = [sheet.numbers(heading, reading)[0] for heading in headings]
+        if top == list(range(len(top))):  # how pandas heads a bare array
+            sheet = sheet.take(np.arange(1, len(sheet))).noting(
+                "The first row is taken to number the columns."
+            )
     if _first_column_names_rows(sheet, reading):
         names, headings = [str(name) for name in sheet.labels(headings[0], reading)], headings[1:]
     if len(headings) != len(sheet):

@@ -97,7 +97,7 @@ class CrowdedPopulation(Population):
                 "equilibrium "
                 "to start from; give its size, as in start = { biomass = 200 }"
             )
-        self._survival, self._share = model.survival(), np.zeros((len(numbers), 1, 1))
+        self._survival = self._surviving = model.survival()
         self._count(numbers, lengths)
         self._first_length, self._first_biomass = lengths[-1], self._biomass
 
@@ -115,18 +115,16 @@ class CrowdedPopulation(Population):
         return self._lengths
 
     def remove(self, share: np.ndarray) -> None:
-        self._share = share
+        self._surviving = survival = self._survival
+        if share.any():
+            share = np.broadcast_to(share, (len(self.classes), *share.shape[1:]))[:-1]
+            older = (
+                np.maximum(survival[1:] - share[1:], 0) if self.additive else survival[1:] * (1 - share[1:])
+            )
+            self._surviving = joined(survival[:1] * (1 - share[:1]), older)
 
     def advance(self, year: int, since: float, until: float, rng: np.random.Generator) -> None:
-        survival, share = (
-            self._survival,
-            np.broadcast_to(self._share, (len(self.classes), *self._share.shape[1:])),
-        )
-        if self.additive:
-            survival = joined(survival[:1] * (1 - share[:1]), np.maximum(survival[1:] - share[1:-1], 0))
-        else:
-            survival = survival * (1 - share[:-1])
-        numbers = self.model.aged(self.numbers, self.last_lengths, survival)
+        numbers = self.model.aged(self.numbers, self.last_lengths, self._surviving)
         if "sigma_process" in self.draws:
             numbers = numbers * _noise(self.draws, "sigma_process", rng)
         increment = self._increment * _noise(self.draws, "sigma_growth", rng)

@@ -49,7 +49,7 @@ def size_limits(
 
     `limits` are values of the length named in `vary`. The rest of the rule is today's unless it is given.
     A `_change` is a share of today's value, and `goal` compares any of the quantities with numbers, as in
-    `eggs_change >= 25% and yield_change >= -5%`.
+    `eggs_change >= 25% and yield_change >= -5%`; an empty one asks for none.
     """
     stock = Stock(model, table, draws)
     rest = {"min_length": min_length, "max_length": max_length, "protected": protected}
@@ -61,7 +61,7 @@ def size_limits(
     found = changes | found
     usual = [f"{stock.spawning}_change >= 25%"] * bool(stock.spawning) + ["yield_change >= -5%"]
     goal = " and ".join(usual) if goal is None else goal
-    found = {"goal_met": _met(goal, found)} | found
+    found = {"goal_met": _met(goal, found)} | found if goal else found
     values = xr.Dataset({name: (_OVER_LIMITS, each) for name, each in found.items()}, {"limit": lengths})
     return Analysis(values, figures.by_limit(stock, values, vary, goal), _advice(stock, values, goal) + said)
 
@@ -240,6 +240,8 @@ def _met(goal: str, found: Mapping[str, np.ndarray]) -> np.ndarray:
 
 
 def _advice(stock: Stock, values: xr.Dataset, goal: str) -> list[str]:
+    if not goal:
+        return []
     chances = values["goal_met"].mean("draw")
     if not chances.any():
         return [f"None of these limits meets the goal ({goal})."]

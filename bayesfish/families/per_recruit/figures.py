@@ -21,13 +21,13 @@ def by_limit(stock: Stock, values: xr.Dataset, vary: str, goal: str) -> list[Cha
         for name in _labels(stock)
     ]
     panels.append(Panel(label, "Change from today (%)", [*changes, Reference(y=0), *marker]))
-    if values.sizes["draw"] > 1:
+    if goal and values.sizes["draw"] > 1:
         met = Line(x, values["goal_met"].mean("draw").to_numpy())
         panels.append(Panel(label, "Probability of meeting the goal", [met, *marker], y_limits=(0, 1.02)))
     caption = (
         f"The stock at equilibrium, {stock.basis}, at today's fishing rate. Spawning is summed over the age "
-        f"structure. The goal is {goal}."
-    )
+        "structure."
+    ) + f" The goal is {goal}." * bool(goal)
     return [Chart("size-limits", "Yield and spawning against the size limit", caption, panels)]
 
 

@@ -194,8 +194,28 @@ class PerRecruit(Model):
     def charts(self, table: Table, draws: "xr.Dataset", replicates: "xr.Dataset") -> Sequence["Chart"]:
         return _module("analyses").usual_charts(self, table, draws)
 
-    def forecast_obstacle(self) -> str:
-        return "a per-recruit model is an equilibrium and does not run through time; use `analyse` on it"
+    def labels(self, table: Table) -> Mapping[str, str]:
+        length, weight = self.length_unit or table.unit("length"), self.weight_unit or table.unit("weight")
+        length, weight = (f" ({unit})" if unit else "" for unit in (length, weight))
+        return {name: meaning.capitalize() for name, meaning in _RATES.items()} | {
+            "yield": f"Yield{weight}",
+            "catch": "Number of fish kept",
+            "stock_weight": f"Average weight of the stock{weight}",
+            "legal_weight": f"Average weight of the fish that may be kept{weight}",
+            "production": f"Weight added by growth{weight}",
+            "natural_losses": f"Weight lost to natural deaths{weight}",
+            "release_losses": f"Weight of released fish that die{weight}",
+            "survivors": f"Weight reaching the last age{weight}",
+            "mean_age": "Mean age of the catch (years)",
+            "abrosov": "Abrosov's index: mean age of the catch less age at maturity (years)",
+            "eggs": "Eggs, summed over the age structure",
+            "spawning_stock": f"Weight of mature females{weight}",
+            "spr": "Spawning potential ratio",
+            "F0.1": "F at which the slope of yield is a tenth of its first",
+            "Fmax": "F at which yield peaks",
+            "F40": "F that leaves a spawning potential ratio of 0.4",
+            "balance_limit": f"Minimum length at which production equals yield{length}",
+        }
 
 
 def check_slot(min_length: float, max_length: float | None, protected: Sequence[float] | None) -> None:

@@ -18,7 +18,7 @@ USUAL_SPR = 0.4
 
 _ABSENT = {
     "Fmax": f"yield has no peak at any F up to {HIGHEST_F:g}",
-    "F0.1": f"no fish is legal, or the slope of yield is still over a tenth of its first at F = {HIGHEST_F:g}",
+    "F0.1": f"no fish is legal, or yield's slope is over a tenth of its first even at F = {HIGHEST_F:g}",
 }
 
 
@@ -83,8 +83,7 @@ def cautions(model: "PerRecruit", table: Table, draws: xr.Dataset) -> list[str]:
             f"Fish of every length from age {stock.ages[0]} are taken to be caught and released. If the gear "
             "misses small fish, this overstates release mortality: give catchable_length."
         )
-    absent = [name for name in _ABSENT if draws[name].isnull().mean() >= 0.01]
-    return said + [rate_in_words(name, draws[name]) for name in absent]
+    return said
 
 
 def equations(model: "PerRecruit", table: Table) -> list[str]:

@@ -1,0 +1,32 @@
+"""Density-dependent growth, fitted to lengths at age and a series of biomass."""
+
+import pandas as pd
+from benchmarks.calibration.case import Case
+
+import bayesfish as bf
+
+MODEL = bf.Leslie(
+    priors={
+        "Dmax": "LogNormal(median=45, sigma=0.2)",
+        "beta": "LogNormal(median=0.009, sigma=0.4)",
+        "G": "LogNormal(median=0.2, sigma=0.4)",
+        "L0": "LogNormal(median=65, sigma=0.1)",
+        "sigma_growth": "LogNormal(median=0.1, sigma=0.3)",
+        "sigma_length": "LogNormal(median=0.06, sigma=0.3)",
+        "mean_density": "LogNormal(median=200, sigma=0.3)",
+        "rho": "Beta(alpha=6, beta=4)",
+        "sigma_process": "LogNormal(median=0.3, sigma=0.3)",
+        "sigma_abundance": "LogNormal(median=0.2, sigma=0.3)",
+    }
+)
+DESIGN = pd.DataFrame(
+    [
+        (year, age, 65.0 + 15 * age, 200.0 if age == 1 else None)
+        for year in range(2000, 2010)
+        for age in (1, 2, 3)
+    ],
+    columns=["year", "age", "length", "biomass"],
+)
+
+# No scenario: forecasts use the age-structured stock, which is not the series that the likelihood describes.
+CASES = {"leslie": Case(MODEL, DESIGN, replicates=100)}
