@@ -103,7 +103,7 @@ def _status(work: Callable[[], int], settings: dict[str, Any]) -> int:
 def _discard_output() -> None:
     """Python flushes standard output once more as it exits, and would complain of the same failure."""
     if sys.stdout is sys.__stdout__:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
 
 
 @contextmanager

@@ -57,7 +57,7 @@ def table_text(frame: "pd.DataFrame", width: int = 80, exact: bool = False) -> s
     """
     if not len(frame):
         return _GAP.join(map(_line, frame)) + "\n"
-    texts, numeric, prose = {}, set(), {}
+    texts, numeric, prose = dict[str, list[str]](), set(), {}
     for column in _columns(frame):
         name, cells = _line(column.name), _cells(column)
         if any(isinstance(cell, float | int) and not isinstance(cell, bool) for cell in cells):

@@ -98,7 +98,7 @@ def search(
 
     Several fits are averaged by the weights of `compare`.
     """
-    terms = {
+    terms: dict[str, Any] = {
         "years": years,
         "scenario": scenario or None,
         "vary": vary,

@@ -156,8 +156,12 @@ class Answering:
             yield unit, Subject(self.fits[unit], jobs[unit[0]].start)
 
     def forecast(self, asked: Forecasting) -> dict[Unit, Forecast]:
-        options = {"years": asked.years, "draws": asked.draws, "grid_draws": asked.draws or GRID_DRAWS}
-        tasks = {}
+        options: dict[str, Any] = {
+            "years": asked.years,
+            "draws": asked.draws,
+            "grid_draws": asked.draws or GRID_DRAWS,
+        }
+        tasks: dict[Unit, Callable[[], tuple[Forecast, list[tuple[str, str]]]]] = {}
         for unit, subject in self._subjects(asked):
             run = partial(forecast, **vars(subject), **options, seed=self.seed)
             tasks[unit] = partial(_project, run, asked, self.interval, announce=not tasks)

@@ -38,7 +38,12 @@ def of_fits(study: Study) -> dict[Unit, str]:
         for group, table in job.tables.items():
             cells = hashlib.sha256(pd.util.hash_pandas_object(table.frame).to_numpy()) if len(table) else None
             data = list(table.frame), cells and cells.hexdigest(), table.notes, dict(table.units)
-            sources = [found.get((source, group)) or found.get((source, None)) for source in job.sources]
+            sources = sorted(
+                {
+                    found.get((link.name, link.group or group)) or found.get((link.name, None), "")
+                    for link in job.links
+                }
+            )
             found[name, group] = digest(model, data, sources, sampling)
     return found
 

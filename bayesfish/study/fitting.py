@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from graphlib import TopologicalSorter
 from pathlib import Path
+from typing import Any
 
 from bayesfish.common.console import log
 from bayesfish.common.errors import InputError
@@ -17,8 +18,9 @@ from bayesfish.inference.inputs import prepare
 from bayesfish.inference.storage import load
 from bayesfish.study.fingerprints import Unit
 from bayesfish.study.folder import Folder
-from bayesfish.study.groups import Group, attempt, label, members, refusals
+from bayesfish.study.groups import attempt, label, members, refusals
 from bayesfish.study.jobs import Job
+from bayesfish.study.links import earlier_fits
 from bayesfish.study.mistakes import Mistakes
 from bayesfish.study.plan import Study
 from bayesfish.tables.table import Table
@@ -64,7 +66,7 @@ class Fitting:
     def finish(self) -> dict[str, Fit | Fits]:
         """Every fit by name, sources before the fits that draw on them."""
         jobs, mistakes = self.study.jobs, Mistakes(self.study.path.name)
-        order = TopologicalSorter({name: job.sources.keys() & jobs.keys() for name, job in jobs.items()})
+        order = TopologicalSorter({name: jobs.keys() & job.sources for name, job in jobs.items()})
         order.prepare()
         fits: dict[str, Fit | Fits] = {}
         while order.is_active():
@@ -130,16 +132,10 @@ class Fitting:
         return self.folder.private / f"{self.fingerprints[name, group]}.nc"
 
 
-def earlier_fits(job: Job, group: Group, known: Mapping[str, Fit | Fits]) -> dict[str, Fit | None]:
-    """The fit that each of `job`'s sources means for `group`; None where the source lacks that group."""
-    found = {source: members(known[source]) for source in job.sources}
-    return {source: fits.get(None) or fits.get(group) for source, fits in found.items()}
-
-
-def _fit(model: Model, table: Table, earlier: dict[str, Fit | None], options: dict[str, object]) -> Fit:
+def _fit(model: Model, table: Table, earlier: dict[str, Fit | None], options: dict[str, Any]) -> Fit:
     from bayesfish.inference.fitting import Sampling, fit_prepared
 
     if lacking := [source for source, fit in earlier.items() if fit is None]:
-        raise InputError(f"from:{lacking[0]} has no fit for this group; fit both with the same `by`")
+        raise InputError(f"from:{lacking[0]} has no fit for this group")
     sources = {source: fit for source, fit in earlier.items() if fit}
     return fit_prepared(model, *prepare(model, table, None, sources), Sampling(**options))

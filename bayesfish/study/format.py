@@ -55,12 +55,12 @@ class Top(Modelled):
 
 
 class Sampling(Options):
-    draws: StrictInt = Field(1000, ge=4, le=limits.DRAWS)
-    chains: StrictInt = Field(4, ge=1, le=limits.CHAINS)
-    seed: StrictInt = Field(1, ge=0, lt=2**63)
-    refits: StrictInt = Field(20, ge=0)
-    peels: StrictInt = Field(5, ge=0)
-    future: StrictInt = Field(5, ge=0)
+    draws: StrictInt = Field(default=1000, ge=4, le=limits.DRAWS)
+    chains: StrictInt = Field(default=4, ge=1, le=limits.CHAINS)
+    seed: StrictInt = Field(default=1, ge=0, lt=2**63)
+    refits: StrictInt = Field(default=20, ge=0)
+    peels: StrictInt = Field(default=5, ge=0)
+    future: StrictInt = Field(default=5, ge=0)
 
 
 class Question(Options):
@@ -70,8 +70,8 @@ class Question(Options):
 
 
 class Projection(Question):
-    years: StrictInt | None = Field(None, ge=1, le=limits.YEARS)
-    draws: StrictInt | None = Field(None, ge=1, le=limits.DRAWS)
+    years: StrictInt | None = Field(default=None, ge=1, le=limits.YEARS)
+    draws: StrictInt | None = Field(default=None, ge=1, le=limits.DRAWS)
 
 
 class Forecasting(Projection):

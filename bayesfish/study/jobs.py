@@ -4,16 +4,15 @@ import difflib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from bayesfish.common.console import log
 from bayesfish.common.errors import InputError, unknown
 from bayesfish.families import family
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Priors, choose_priors
-from bayesfish.families.priors import Earlier, parse_prior
+from bayesfish.families.priors import Earlier, parse_prior, split_last
 from bayesfish.inference.inputs import read_groups
 from bayesfish.report.contents import AVERAGE, PUBLISHED
 from bayesfish.study.files import beside
@@ -25,6 +24,15 @@ from bayesfish.tables.table import Table
 
 _ONLY_HYPOTHESIS = "base"
 _PRIOR = "priors: "  # how a model leads its complaints about a prior
+
+
+class Link(NamedTuple):
+    """The `source` of a `from:` prior, as the `name` of a fit and any `group` of it, with the prior's key."""
+
+    source: str
+    name: str
+    group: str
+    place: str
 
 
 @dataclass(frozen=True)
@@ -55,14 +63,19 @@ class Job:
         return self.section.start if isinstance(self.section, Hypothesis) else {}
 
     @property
-    def sources(self) -> dict[str, str]:
-        """The fits that its priors draw on (names in the study, or files), each with a prior's key."""
-        return {
-            prior.source: self.places.get(_PRIOR + name, self.place)
+    def links(self) -> list[Link]:
+        """Its `from:` priors."""
+        return [
+            Link(prior.source, *split_last(prior.source), self.places.get(_PRIOR + name, self.place))
             for name, given in self.model.priors.items()
             for spec in (given if isinstance(given, list) else [given])
             if str(spec).lstrip().startswith("from:") and isinstance(prior := parse_prior(spec), Earlier)
-        }
+        ]
+
+    @property
+    def sources(self) -> list[str]:
+        """The fits that it draws on: names in the study, or files."""
+        return list(dict.fromkeys(link.name for link in self.links))
 
 
 def plan_jobs(path: Path, top: Top, mistakes: Mistakes) -> dict[str, Job]:
@@ -83,9 +96,7 @@ def plan_jobs(path: Path, top: Top, mistakes: Mistakes) -> dict[str, Job]:
     for name in _flat(top.priors):
         if name not in used and (certain or _is_misspelling(name, used)):
             mistakes.add(unknown("parameter", name, sorted(used)), key("priors", name))
-    jobs = {name: _with_priors(job, mistakes) for name, job in jobs.items()}
-    _check_sources(jobs, [*top.fits, *hypotheses_of(top)], path, mistakes)
-    return jobs
+    return {name: _with_priors(job, mistakes) for name, job in jobs.items()}
 
 
 def hypotheses_of(top: Top) -> dict[str, Any]:
@@ -96,7 +107,7 @@ def hypotheses_of(top: Top) -> dict[str, Any]:
 
 def _job(name: str, kind: str, entries: Any, top: Top, mistakes: Mistakes) -> Job | None:
     place = key(kind, name) if kind == "fits" or top.hypotheses else ""
-    own = mistakes.section(EarlierFit if kind == "fits" else Hypothesis, entries, place)
+    own: Any = mistakes.section(EarlierFit if kind == "fits" else Hypothesis, entries, place)
     if own is None:
         return None
     if not name.strip():
@@ -134,7 +145,7 @@ def _job(name: str, kind: str, entries: Any, top: Top, mistakes: Mistakes) -> Jo
         del given[each]
     model = mistakes.salvage(make, given, key(place, "options"), places)
     ranking = _ranking(name, section, place, mistakes) if isinstance(section, Hypothesis) else None
-    return model and Job(name, place, section, model, places, ranking)
+    return Job(name, place, section, model, places, ranking) if model else None
 
 
 def _displaced(
@@ -160,7 +171,7 @@ def _inherited[Section: Modelled](own: Section, top: Top) -> Section:
 
 
 def _flat(priors: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, spec in priors.items():
         flat |= {f"{name}[{k}]": v for k, v in spec.items()} if isinstance(spec, dict) else {name: spec}
     return flat
@@ -235,23 +246,3 @@ def _with_priors(job: Job, mistakes: Mistakes) -> Job:
         return replace(job, model=model, tables=tables, priors=priors, refused={**job.refused, **refused})
 
     return mistakes.salvage(checked, given, job.place, places) or replace(job, tables={})
-
-
-def _check_sources(jobs: Mapping[str, Job], names: list[str], study: Path, mistakes: Mistakes) -> None:
-    for job in jobs.values():
-        for source, place in job.sources.items():
-            with mistakes.at(place):
-                if source in jobs and jobs[source].section.by not in (None, job.section.by):
-                    raise InputError(
-                        f"{source} is fitted by {jobs[source].section.by}; give this the same `by`"
-                    )
-                if source in names or beside(study, source).is_file():
-                    continue
-                if source.endswith(".nc"):
-                    raise InputError(f"there is no file {beside(study, source)}; paths start at the study")
-                raise InputError(unknown("fit", source, [name for name in names if name != job.name]))
-    try:
-        TopologicalSorter({name: job.sources for name, job in jobs.items()}).prepare()
-    except CycleError as error:
-        circle = error.args[1]
-        mistakes.add(f"`from:` goes in a circle ({' > '.join(circle)}); break it", jobs[circle[0]].place)

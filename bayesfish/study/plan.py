@@ -9,7 +9,6 @@ from typing import Any
 from bayesfish.common.errors import unknown
 from bayesfish.families.model import Model
 from bayesfish.inference.fit import Fit, Fits
-from bayesfish.inference.storage import load
 from bayesfish.management import analyses, scenarios, searches, settings
 from bayesfish.management.risks import Risk
 from bayesfish.report.contents import AVERAGE, ReferenceTable
@@ -26,6 +25,7 @@ from bayesfish.study.format import (
     Top,
 )
 from bayesfish.study.jobs import Job, hypotheses_of, plan_jobs
+from bayesfish.study.links import check_links
 from bayesfish.study.mistakes import Mistakes, key
 from bayesfish.tables.sheets import Reading, load_sheets
 
@@ -83,7 +83,9 @@ def plan(path: Path, sampling: Mapping[str, Any], mistakes: Mistakes) -> Study:
     top = mistakes.section(Top, files.entries(path), "") or Top()
     stated = mistakes.section(Sampling, top.sampling, "sampling") or Sampling()
     study = Study(path, top, Sampling(**stated.model_dump() | dict(sampling)), plan_jobs(path, top, mistakes))
-    study = replace(study, outside=_outside(study, mistakes), references=_references(study, mistakes))
+    study = replace(
+        study, outside=check_links(path, top, study.jobs, mistakes), references=_references(study, mistakes)
+    )
     if top.forecast is not None:
         study = replace(study, forecasting=_forecasting(study, top.forecast, mistakes))
     found = {name: _search(study, name, given, mistakes) for name, given in top.searches.items()}
@@ -93,16 +95,6 @@ def plan(path: Path, sampling: Mapping[str, Any], mistakes: Mistakes) -> Study:
         searches={name: each for name, each in found.items() if each},
         analyses={name: each for name, each in asked.items() if each},
     )
-
-
-def _outside(study: Study, mistakes: Mistakes) -> dict[str, Fit | Fits]:
-    found = {}
-    for job in study.jobs.values():
-        for source, place in job.sources.items():
-            with mistakes.at(place):
-                if source not in (*study.jobs, *found) and files.beside(study.path, source).is_file():
-                    found[source] = load(files.beside(study.path, source))
-    return found
 
 
 def _references(study: Study, mistakes: Mistakes) -> dict[str, ReferenceTable]:

@@ -46,7 +46,8 @@ class Rehearsal:
         self.study, self.mistakes = study, mistakes
         self._fits: dict[str, Fit | None] = {name: fit for (name, _), fit in done.items()}
         self._fits |= {name: next(iter(members(fit).values())) for name, fit in study.outside.items()}
-        self._real = set(self._fits)
+        self._real = {name for name, group in done if group is None}
+        self._real |= {name for name, fit in study.outside.items() if isinstance(fit, Fit)}
 
     def run(self) -> None:
         study = self.study
@@ -78,7 +79,7 @@ class Rehearsal:
 
     def _priors(self, job: Job) -> Any:
         """The job's table and priors with `from:` resolved, or None."""
-        earlier = {source: self._stand_in(source) for source in job.sources}
+        earlier = {link.source: self._stand_in(link.name) for link in job.links}
         if not job.tables or not all(earlier.values()):
             return None
         try:
@@ -86,7 +87,7 @@ class Rehearsal:
         except InputError as error:
             # A stand-in has the right names, but its values may be impossible where the real fit's are not.
             for line in str(error).splitlines():
-                if self._real >= set(earlier) or "unknown" in line:
+                if self._real >= set(job.sources) or "unknown" in line:
                     self.mistakes.add(line, key(job.place, "priors"))
             return None
 

@@ -274,7 +274,9 @@ def test_groups_are_saved_and_resumed_one_by_one(cli, stocks, tmp_path, monkeypa
     Path("s.toml").write_text(
         f"family = 'biomass'\ndata = '{stocks}'\nby = 'stock'\noptions.process_error = false\n"
         "priors.depletion = 1\n"
-        "sampling.draws = 500\nhypotheses.only.check = false\nforecast = { years = 2, scenarios.a.rate = 0 }"
+        "sampling.draws = 500\nhypotheses.only.check = false\n"
+        "forecast = { years = 2, scenarios.a.rate = 0 }\n"
+        "hypotheses.small = { data = false, forecast = false, priors.K = 'from:only:south:K' }"
     )
     fit = fitting._fit
 
@@ -287,13 +289,12 @@ def test_groups_are_saved_and_resumed_one_by_one(cli, stocks, tmp_path, monkeypa
         patch.setattr(fitting, "_fit", interrupt_the_second)
         assert cli("run", "s").status == 130
     ran = cli("run", "s", "--format", "csv")
-    assert ran.status == 3 and len(fitted) == 2
-    assert dict(ran.table[["group", "status"]].to_numpy()) == {"north": "ok", "south": "ok", "bad": "refused"}
-    assert (
-        set(table("forecast", "results/s")["group"])
-        == set(bf.load("results/s/fits/only.nc"))
-        == {"north", "south"}
-    )
+    assert ran.status == 3 and len(fitted) == 3
+    statuses = dict(ran.table.query("hypothesis == 'only'")[["group", "status"]].to_numpy())
+    assert statuses == {"north": "ok", "south": "ok", "bad": "refused"}
+    assert set(table("forecast", "results/s")["group"]) == {"north", "south"}
+    south, small = bf.load("results/s/fits/only.nc")["south"], bf.load("results/s/fits/small.nc")
+    assert sorted(small.element("K")) == sorted(south.element("K"))
     assert not list(Path("results/s/.bayesfish").glob("*.nc"))
 
 
