@@ -9,6 +9,7 @@ from bayesfish.families.charts import Band, Chart, Line, Mark, Panel, Reference,
 from bayesfish.management.ensemble import Ensemble, year
 from bayesfish.management.outcomes import Outcomes, heading
 from bayesfish.management.risks import Risk
+from bayesfish.management.scenarios import Scenario
 from bayesfish.management.sweeps import Sweep
 
 _SURE = 0.9
@@ -22,10 +23,9 @@ def unit(ensemble: Ensemble, quantity: str) -> str:
     return f" {given}" if given else ""
 
 
-def finding(sweep: Sweep, found: Outcomes) -> str:
+def finding(name: str, scenario: Scenario, sweep: Sweep, found: Outcomes) -> str:
     """One scenario's result."""
-    scenario = sweep.scenario
-    opening = f"{sweep.name} ({scenario.description.rstrip('.') or scenario})"
+    opening = f"{name} ({scenario.description.rstrip('.') or scenario})"
     return f"{opening}: {(_over_grid if scenario.grid else _one_plan)(sweep, found)}"
 
 

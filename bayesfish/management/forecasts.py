@@ -17,18 +17,17 @@ from bayesfish.families.charts import Chart
 from bayesfish.families.model import Model
 from bayesfish.inference.fit import Fits
 from bayesfish.management import advice, settings
+from bayesfish.management.batches import STATISTICS, batches
 from bayesfish.management.ensemble import Ensemble, Weights, check_count
 from bayesfish.management.groups import GroupedForecast, each_group
-from bayesfish.management.outcomes import Outcomes, heading, outcomes
+from bayesfish.management.outcomes import Outcomes, heading
 from bayesfish.management.risks import Risk, statements
 from bayesfish.management.saving import save
 from bayesfish.management.scenarios import Scenario, named
 from bayesfish.management.sources import opened
-from bayesfish.management.spread import check_interval, spread
+from bayesfish.management.spread import check_interval
 from bayesfish.management.sweeps import Sweep
 from bayesfish.tables.table import Table
-
-_STATISTICS = ("mean", "median", "lower", "upper")
 
 
 def forecast(
@@ -95,16 +94,10 @@ class Forecast:
         self._ensemble, self._risks = ensemble, risks
         self.scenarios, self.warning = dict(scenarios), ensemble.warning
         self.fits, self.start, self.years = ensemble.fits, ensemble.start, ensemble.years
-        rules = [rule.name for scenario in scenarios.values() for rule in scenario.rules if rule.name]
-        problems, self._sweeps = Problems(), dict[str, Sweep]()
-        for name, scenario in scenarios.items():
-            with problems.at():
-                self._sweeps[name] = Sweep(
-                    ensemble, name, scenario, rules, grid_draws if scenario.size > 100 else None
-                )
-                self._sweeps[name].needs(risks)
-        problems.refuse_if_any()
-        self._summaries: dict[tuple[str, float], pd.DataFrame] = {}
+        self._rules = {rule.name: None for each in scenarios.values() for rule in each.rules if rule.name}
+        self._batches = batches(ensemble, scenarios, self._rules, risks, grid_draws)
+        self._batch_of = {name: batch for batch in self._batches for name in batch.names}
+        self._summaries: dict[float, dict[str, pd.DataFrame]] = {}
         ensemble.announce()
 
     def summary(self, interval: float = 0.95, *, grids: bool = True) -> pd.DataFrame:
@@ -114,38 +107,28 @@ class Forecast:
         of `collapsed` is the probability that the stock has by then fallen to 1% of its start.
         """
         check_interval(interval)
-        chosen = {name: sweep for name, sweep in self._sweeps.items() if grids or not sweep.scenario.grid}
-        for name, sweep in chosen.items():
-            if (name, interval) not in self._summaries:
-                self._summaries[name, interval] = self._summarise(sweep, interval)
-        parts = [self._summaries[name, interval] for name in chosen]
-        return self._table(parts, ["scenario", "time", "quantity", *_STATISTICS])
+        chosen = [name for name, scenario in self.scenarios.items() if grids or not scenario.grid]
+        done = self._summaries.setdefault(interval, {})
+        for name in chosen:
+            if name not in done:
+                done |= self._batch_of[name].summaries(interval)
+        return self._table([done[name] for name in chosen], ["scenario", "time", "quantity", *STATISTICS])
 
-    def _summarise(self, sweep: Sweep, interval: float) -> pd.DataFrame:
-        cases, names, parts = sweep.scenario.cases(), sweep.quantities, []
-        rows = sweep.scenario.size * len(names) * (self.years + 1)
-        limits.within(rows, 5 * limits.ROWS, "rows of summary", "use the decision table, or a smaller grid")
-        for numbers, runs in sweep.chunks(cases, names):
-            for order, name in enumerate(names):
-                found = spread(sweep.series(name, runs, len(numbers)), interval)
-                year, case = np.indices(found["mean"].shape)
-                columns = {
-                    "case": numbers[case],
-                    "time": self.start + year,
-                    "order": np.full_like(year, order),
-                }
-                parts.append(columns | {key: found[key] for key in _STATISTICS})
-        frame = pd.DataFrame({key: np.concatenate([part[key].ravel() for part in parts]) for key in parts[0]})
-        frame = frame.sort_values(["case", "order", "time"], ignore_index=True)
-        case, order = frame.pop("case").to_numpy(), frame.pop("order").to_numpy()
-        swept = {key: values[case] for key, values in cases.items()}
-        return frame.assign(scenario=sweep.name, quantity=np.array(names, dtype=object)[order], **swept)
+    def _run(self, risks: Sequence[Risk], figures: bool) -> dict[str, Outcomes]:
+        found = {
+            name: each for batch in self._batches for name, each in batch.outcomes(risks, figures).items()
+        }
+        return {name: found[name] for name in self.scenarios}
 
     @cached_property
     def _outcomes(self) -> dict[str, Outcomes]:
-        return {
-            name: outcomes(sweep, sweep.scenario.cases(), self._risks) for name, sweep in self._sweeps.items()
-        }
+        return self._run(self._risks, figures=True)
+
+    def _alone(self, name: str) -> Sweep:
+        batch = self._batch_of[name]
+        return (
+            Sweep(self._ensemble, name, self.scenarios[name], self._rules) if batch.names[1:] else batch.sweep
+        )
 
     def risk(self, *risks: str) -> pd.DataFrame:
         """The probability of each statement, by default the forecast's own, in each scenario and grid case.
@@ -154,9 +137,9 @@ class Forecast:
         """
         given = statements(each for risk in risks for each in (risk if isinstance(risk, list) else [risk]))
         parts = []
-        for name, sweep in self._sweeps.items() if given or self._risks else ():
-            cases = sweep.scenario.cases()
-            found = outcomes(sweep, cases, given, figures=False) if given else self._outcomes[name]
+        asked = self._run(given, figures=False) if given else self._outcomes if self._risks else {}
+        for name, found in asked.items():
+            cases = self.scenarios[name].cases()
             for text, chances in found.chances.items():
                 case, year = (index.ravel() for index in np.indices(chances.values.shape))
                 times = pd.array(
@@ -197,11 +180,11 @@ class Forecast:
 
         Nothing is harvested at the last time, so harvests are blank there.
         """
-        if scenario is None and len(self._sweeps) == 1:
-            scenario = next(iter(self._sweeps))
-        if scenario not in self._sweeps:
-            raise InputError(unknown("scenario", scenario, self._sweeps))
-        sweep = self._sweeps[scenario]
+        if scenario is None and len(self.scenarios) == 1:
+            scenario = next(iter(self.scenarios))
+        if scenario not in self.scenarios:
+            raise InputError(unknown("scenario", scenario, self.scenarios))
+        sweep = self._alone(scenario)
         grid, names = sweep.scenario.grid, sweep.quantities
         shape = (sweep.scenario.size, self.years + 1, sweep.count)
         cure = "use the summary, or forecast fewer cases or draws"
@@ -222,19 +205,23 @@ class Forecast:
 
     def findings(self) -> list[str]:
         """What each scenario leads to, in plain sentences."""
-        said = [advice.finding(self._sweeps[name], found) for name, found in self._outcomes.items()]
+        said = [
+            advice.finding(name, self.scenarios[name], self._batch_of[name].sweep, found)
+            for name, found in self._outcomes.items()
+        ]
         return [*filter(None, [self.warning]), *said, *dict.fromkeys(self._ensemble.notes)]
 
     def charts(self) -> list[Chart]:
         """Fans of the stock and the harvest by scenario, and the risks through time and over each grid."""
-        return advice.charts(self._ensemble, self._sweeps, self._outcomes, self._risks)
+        sweeps = {name: self._alone(name) for name in self.scenarios}
+        return advice.charts(self._ensemble, sweeps, self._outcomes, self._risks)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write netCDF: the paths of the scenarios that have no grid, and a group for each table."""
         save({"": self._contents()}, path)
 
     def _contents(self) -> dict[str, Any]:
-        plain = {name: self.paths(name) for name, sweep in self._sweeps.items() if not sweep.scenario.grid}
+        plain = {name: self.paths(name) for name, each in self.scenarios.items() if not each.grid}
         tables = {"summary": self.summary(), "risk": self.risk(), "decisions": self.decisions()}
         about = {"timeline": self._ensemble.timeline, "seed": self._ensemble.seed, "warning": self.warning}
         plans = "\n".join(f"{name}: {scenario}" for name, scenario in self.scenarios.items())

@@ -14,8 +14,12 @@ def check_interval(interval: float) -> None:
 
 def spread(draws: np.ndarray, interval: float) -> dict[str, np.ndarray]:
     """Mean, median, lower and upper over the last axis, and the share that is `defined` (not NaN)."""
-    ordered = np.array(draws, dtype=float, order="C")
-    ordered.sort(axis=-1)  # NaN goes last
+    draws = np.asarray(draws)
+    if draws.dtype == bool:  # events are put in order by counting them
+        ordered = np.arange(draws.shape[-1]) >= np.count_nonzero(~draws, axis=-1, keepdims=True)
+    else:
+        ordered = np.array(draws, dtype=float, order="C")
+        ordered.sort(axis=-1)  # NaN goes last
     gaps = np.isnan(ordered[..., -1]).any()
     size = ordered.shape[-1]
     count = (~np.isnan(ordered)).sum(axis=-1) if gaps else np.full(ordered.shape[:-1], size)

@@ -106,6 +106,11 @@ def test_spread_agrees_with_numpy(draws):
     np.testing.assert_allclose(list(found.values()), expected, atol=1e-5)
 
 
+@given(st.lists(st.booleans(), min_size=1))
+def test_events_are_summarised_as_their_zeros_and_ones(events):
+    assert spread(np.array(events), 0.5) == spread(np.array(events, dtype=float), 0.5)
+
+
 def test_unbounded_draws_give_an_unbounded_limit():
     found = spread(np.array([1, 2, 3, np.inf, np.inf]), 0.95)
     assert (found["median"], found["upper"]) == (3, np.inf)

@@ -123,6 +123,20 @@ def test_a_grid_case_is_the_scenario_alone_however_it_is_chunked(stock, monkeypa
     np.testing.assert_allclose(row.iloc[0, 5:].astype(float), tables[0].iloc[-1, 5:].astype(float))
 
 
+def test_scenarios_that_are_run_together_give_what_each_gives_alone(uncertain):
+    def plan(trigger, rate):
+        return [Harvest(name="cull", rate=0.7, when_above=trigger, shortfall=0.2), Harvest(rate=rate, at=0.5)]
+
+    plans = {"a": plan(200, 0.1), "other": Harvest(catch=5), "b": plan(300, 0.1), "c": plan(200, 0)}
+    options = {"years": 6, "risks": ["biomass > 200", "mean(biomass) < 170"], "draws": 200}
+    together = bf.forecast(uncertain, scenarios=plans, **options)
+    alone = [bf.forecast(uncertain, scenarios={name: each}, **options) for name, each in plans.items()]
+    for table in (bf.Forecast.summary, bf.Forecast.risk, bf.Forecast.decisions):
+        pd.testing.assert_frame_equal(table(together), pd.concat(map(table, alone), ignore_index=True))
+    assert together.findings()[:4] == [each.findings()[0] for each in alone]
+    xr.testing.assert_equal(together.paths("b"), alone[2].paths())
+
+
 def test_a_grid_is_never_held_whole(uncertain):
     plan = {"grid": {"rate": "0:0.4:0.002"}}
     tracemalloc.start()
