@@ -8,7 +8,7 @@ import bayesfish as bf
 
 # Lake Opeongo's rates, but with the high alpha that the authors suspect of Little Moose Lake.
 CYCLE = {"alpha": 20, "beta": 0.000225, "survival": [0.74, 0.74, 0.61, 0.54], "transition": [0.056, 0.3725]}
-ERRORS = {"sigma_recruitment": 0.15, "sigma_process": 0.05, "sigma_observation": 0.1}
+ERRORS = {"sigma_recruitment": 0.15, "sigma_process": 0, "sigma_observation": 0.2}
 ADULTS_REMOVED = [0] * 6 + [3000] * 4 + [4000] * 4 + [4500] * 10 + [0] * 6
 STAGES = ["Y", "J2", "J3", "A"]
 

@@ -53,7 +53,7 @@ def cautions(model: "Stages", table: Table, draws: xr.Dataset) -> list[str]:
     ):
         said.append(
             f"Good years lift mean recruitment to {excess:.1f} times the median curve. Equilibria, R0 and "
-            "collapse rates follow the median, so they understate this stock; a forecast includes those years."
+            "collapse rates follow the median, so they understate this stock; forecasts have those years."
         )
     if not len(table):
         return said
