@@ -20,13 +20,20 @@ def figure(value: float, digits: int = 3) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
+def quantiles(values: np.ndarray, shares: ArrayLike) -> np.ndarray:
+    """Interpolated, unless an infinite value makes that impossible."""
+    if np.isfinite(values).all():
+        return np.asarray(np.quantile(values, np.asarray(shares)))
+    return np.asarray(np.quantile(values, np.asarray(shares), method="nearest"))
+
+
 def estimate(draws: ArrayLike, unit: str = "") -> str:
     """The median of `draws` with its 95% interval, or the one value where nothing is uncertain."""
     values = np.asarray(draws, dtype=float).ravel()
     values = values[~np.isnan(values)]
     if not values.size:
         return "undefined"
-    lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975], method="nearest")
+    lower, median, upper = quantiles(values, [0.025, 0.5, 0.975])
     unit = f" {unit}" if unit else ""
     if lower == upper:
         return figure(median, 4) + unit

@@ -50,7 +50,7 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         ) from None
 
 
-def write_bytes(path: str | os.PathLike[str], content: bytes | memoryview) -> None:
+def write_bytes(path: str | os.PathLike[str], content: bytes) -> None:
     """Write `content` whole or not at all."""
     with atomic(path) as scratch:
         scratch.write_bytes(content)

@@ -75,13 +75,16 @@ def bridged_score(without: np.ndarray, within: np.ndarray) -> float:
 
 
 def stacking_weights(scores: np.ndarray) -> np.ndarray:
-    """The mixture of hypotheses that predicts left-out units best, from (hypotheses, units) scores."""
+    """The mixture of hypotheses that predicts left-out units best, from (hypotheses, units) scores.
+
+    One imagined unit is shared equally between them. Without it, a short series hands all the weight to
+    a hypothesis that leads by a hair, and an averaged forecast hides the doubt.
+    """
     densities = np.exp(scores - scores.max(axis=0))
     weights = np.full(len(scores), 1 / len(scores))
     for _ in range(20_000):  # expectation-maximisation, which climbs at every step
-        gain = (densities / (weights @ densities)).mean(axis=1)
-        weights = weights * gain
-        if gain.max() < 1 + 1e-7:
+        won = weights * (densities / (weights @ densities)).sum(axis=1) + 1 / len(scores)
+        weights, before = won / won.sum(), weights
+        if np.abs(weights - before).max() < 1e-10:
             break
-    weights[weights < 1e-6] = 0
-    return np.asarray(weights / weights.sum())
+    return weights

@@ -3,15 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from bayesfish.common.errors import InputError
 from bayesfish.common.wording import listing
-from bayesfish.evaluation.refits import Refits
+from bayesfish.evaluation.refits import Refits, unrounded
 from bayesfish.evaluation.residuals import LEVEL, observations, quantile_of, stacked
 from bayesfish.evaluation.simulation import Simulator
 from bayesfish.evaluation.verdicts import Findings, Verdict, judged, skipped
 from bayesfish.families.charts import Chart, Panel, Points, Reference
+from bayesfish.families.priors import Prior
 from bayesfish.inference.fit import Fit
 from bayesfish.inference.guide import Guide
 
@@ -58,15 +59,16 @@ def prior_influence(fit: Fit, again: Refits) -> Findings:
     if fit.method != "nuts" or not fit.free:
         return [skipped(name, "No prior bears on this fit.") for name in names]
     sensitivity = _sensitivity(fit, again)
-    ratios = {name: _ratios(fit, name) for name in fit.free}
+    both = {name: ratios(fit.priors[name], unrounded(fit, name)) for name in fit.free}
+    shifts = {name: abs(_shift(fit.priors[name], unrounded(fit, name))) for name in fit.free}
     found: Findings = []
-    for name in _worst({name: ratio[1] for name, ratio in ratios.items()}):
-        mean, variance, _ = ratios[name]
-        both = f"(PPMR {mean:.2f}, PPVR {variance:.2f})"
-        learnt = variance < _UNLEARNT or abs(ratios[name][2]) > 1.5
+    for name in _worst({name: variance for name, (_, variance) in both.items()}):
+        mean, variance = both[name]
+        said = f"({f'PPMR {mean:.2f}, ' * bool(np.isfinite(mean))}PPVR {variance:.2f})"
+        learnt = variance < _UNLEARNT or shifts[name] > 1.5
         good, bad = (
-            f"The data add to the prior {both}.",
-            f"The data add little {both}: this is mostly the prior's answer.",
+            f"The data add to the prior {said}.",
+            f"The data add little {said}: this is mostly the prior's answer.",
         )
         found.append(_mild(judged(names[0], variance, _UNLEARNT, learnt, good, bad, name)))
     for name in _worst(sensitivity):
@@ -79,9 +81,7 @@ def prior_influence(fit: Fit, again: Refits) -> Findings:
                 )
             )
         )
-    chances = {
-        name: float(1 - (1 - 2 * ndtr(-abs(ratio[2]))) ** len(ratios)) for name, ratio in ratios.items()
-    }
+    chances = {name: float(1 - (1 - 2 * ndtr(-shift)) ** len(shifts)) for name, shift in shifts.items()}
     fighting = [name for name, p in chances.items() if p < _CONFLICT]
     bad = f"The data pull {listing(fighting)} away from the prior, so the answer is a compromise. Check that prior."
     found.append(
@@ -89,7 +89,7 @@ def prior_influence(fit: Fit, again: Refits) -> Findings:
     )
     shown = sorted(_worst(sensitivity), key=lambda name: -sensitivity[name])
     marks = Points(shown, [sensitivity[name] for name in shown]), Reference(y=_SENSITIVE)
-    caption = "Above the line, making the priors a little firmer or looser moves the posterior."
+    caption = "Beyond the line, making the priors a little firmer or looser moves the posterior."
     panel = Panel("Parameter", "Sensitivity (distance)", marks)
     return [*found, Chart("prior_sensitivity", "Sensitivity to the priors", caption, [panel])]
 
@@ -106,15 +106,27 @@ def _worst(values: dict[str, float]) -> list[str]:
     return [max(names, key=lambda name: values[name]) for names in by_parameter.values()]
 
 
-def _ratios(fit: Fit, name: str) -> tuple[float, float, float]:
-    """JABBA's PPMR and PPVR, and the posterior's shift in SDs of the shifts that the prior expects."""
-    steps = (np.arange(4000) + 0.5) / 4000
-    before, after = fit.priors[name].quantile(steps), fit.element(name)
-    mean, variance = after.mean() / before.mean() if before.mean() else np.nan, after.var() / before.var()
-    if before.min() >= 0:  # a CV means nothing for what can be negative
-        variance /= mean**2
-    scores = np.interp(after, before, ndtri(steps))
-    return mean, variance, scores.mean() / np.sqrt(max(1 - scores.var(), 0.1))
+def ratios(prior: Prior, draws: np.ndarray) -> tuple[float, float]:
+    """JABBA's PPMR and PPVR: the posterior's mean over the prior's, and its squared CV over the prior's.
+
+    A CV means nothing for a parameter that can be negative, so there PPVR is a ratio of variances.
+    """
+    # Even steps in the normal score reach the far tail, where a wide lognormal keeps its variance.
+    scores = np.linspace(-8, 8, 3201)
+    values, weights = prior.quantile(ndtr(scores)), np.exp(-(scores**2) / 2)
+    weights, values = weights[np.isfinite(values)], values[np.isfinite(values)]
+    mean = np.average(values, weights=weights)
+    variances = float(draws.var() / np.average((values - mean) ** 2, weights=weights))
+    if values.min() < 0:
+        return np.nan, variances
+    return float(draws.mean() / mean), float(variances * (mean / draws.mean()) ** 2)
+
+
+def _shift(prior: Prior, draws: np.ndarray) -> float:
+    """How far the data moved the prior, in SDs of the moves that the prior itself expects."""
+    scores = np.linspace(-8, 8, 3201)
+    scores = np.interp(draws, prior.quantile(ndtr(scores)), scores)
+    return float(scores.mean() / np.sqrt(max(1 - scores.var(), 0.1)))
 
 
 def _sensitivity(fit: Fit, again: Refits) -> dict[str, float]:

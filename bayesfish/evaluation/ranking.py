@@ -169,7 +169,7 @@ def _findings(table: pd.DataFrame, scores: Mapping[str, Scores], fits: Mapping[s
         if len(close):
             said.append(
                 f"The data cannot tell {best} from {listing(close, 5)}: {best} predicts left-out {unit}s best, but by "
-                "too little to rely on. Their weights could easily swap, so plans should work under each."
+                "too little to rely on. Plans should work under each of them."
             )
         else:
             said.append(
@@ -203,9 +203,7 @@ def _charts(table: pd.DataFrame) -> list[Chart]:
         return []
     gap, reach = ranked["elpd_diff"].to_numpy(), 2 * ranked["diff_se"].to_numpy()
     marks = Points(list(ranked["hypothesis"]), gap, lower=gap - reach, upper=gap + reach), Reference(y=0)
-    caption = (
-        "Bars span two standard errors either way. One that reaches the line cannot be told from the best."
-    )
+    caption = "Bars span two standard errors. A hypothesis is clearly worse only if its bar misses the line and it trails by over 4."
     return [
         Chart("ranking", "Ranking", caption, [Panel("Hypothesis", "elpd behind the best (log units)", marks)])
     ]

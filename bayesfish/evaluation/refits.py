@@ -18,12 +18,14 @@ from bayesfish.inference.posterior import Evaluator
 from bayesfish.tables.table import Table
 
 
+def unrounded(fit: Fit, name: str) -> np.ndarray:
+    """A parameter's draws, with a whole number at the middle of the stretch that was sampled for it."""
+    return fit.element(name) + 0.5 * (name in fit.settings.get("whole", ()))
+
+
 def posterior_sample(fit: Fit, density: Density) -> Sample:
     """A fit's draws as a sample of `density`."""
-    middle = {
-        each.name: 0.5 for each in fit.model.parameters(fit.table) if each.whole and fit.method == "nuts"
-    }
-    values = {name: fit.element(name) + middle.get(name, 0) for name in density.names}
+    values = {name: unrounded(fit, name) for name in density.names}
     return density.sample_of(values, {name: fit.draws[name].to_numpy() for name in density.deviations})
 
 

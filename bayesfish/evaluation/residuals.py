@@ -70,7 +70,7 @@ def posterior_predictive(fit: Fit, rng: np.random.Generator) -> Findings:
         Line([0, 1], [0, 1], "expected", dashed=True),
     ]
     panel = Panel("Share of observations", "Quantile in the prediction", marks)
-    caption = "Ends that are flat mean more scatter than the model allows; a flat middle means less."
+    caption = "The line should follow the diagonal. If its ends hug 0 and 1, the data scatter more than the model allows."
     return [verdict, Chart("posterior_predictive", "Posterior predictive check", caption, [panel])]
 
 
@@ -182,7 +182,10 @@ def _residual_charts(seen: pd.DataFrame, residuals: _Residuals, along: str) -> I
     yield Chart(
         "residuals", "Residuals", "Long stretches on one side of zero are what the runs test finds.", panels
     )
-    series, lags = pd.factorize(seen["series"])[0], np.arange(1, 6)
+    series, lags = (
+        pd.factorize(seen["series"])[0],
+        np.arange(1, np.clip(seen["series"].value_counts().max() // 3, 1, 5) + 1),
+    )
 
     def by_lag(values: np.ndarray) -> np.ndarray:
         alike = [

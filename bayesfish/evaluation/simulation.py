@@ -10,7 +10,7 @@ import pandas as pd
 from bayesfish.common import limits
 from bayesfish.common.console import log
 from bayesfish.common.errors import InputError
-from bayesfish.evaluation.refits import posterior_sample
+from bayesfish.evaluation.refits import posterior_sample, unrounded
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Priors, draw_from
 from bayesfish.families.priors import Earlier, Fixed
@@ -75,7 +75,7 @@ def _carried(fit: Fit, table: Table) -> Priors:
                     f"the design needs {name}, which the fit lacks; use the fit's own series and names"
                 )
             prior = fit.priors[name]
-            draws = fit.element(name) + 0.5 * parameter.whole
+            draws = unrounded(fit, name)
             priors[name] = (
                 prior if isinstance(prior, Fixed) else Earlier("fit", name, 1, draws, parameter.support)
             )

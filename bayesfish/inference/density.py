@@ -136,11 +136,11 @@ class Density:
         return self.tape.total(seen + facts + self._process)
 
     def log_prior(self) -> Scalar:
-        """Of the parameters, on their own scales."""
-        return self.tape.total(self._prior)
+        """Of the unconstrained parameters."""
+        return self.tape.total(self._prior + self._jacobian)
 
     def log_posterior(self, hidden: Hidden | None = None) -> Scalar:
-        return self.tape.total([self.log_likelihood(hidden), self.log_prior(), *self._jacobian])
+        return self.tape.total([self.log_likelihood(hidden), self.log_prior()])
 
     def sample_at(self, points: np.ndarray, guide: Guide) -> Sample:
         """What `points` mean, whatever the guide."""

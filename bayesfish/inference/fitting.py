@@ -211,6 +211,7 @@ def _by_nuts(model: Model, density: Density, options: Sampling, rng: np.random.G
         steps=run.effort.draws * options.chains,
         divergences=run.divergences,
         uninformed=uninformed,
+        whole=graph.whole,
         deviations=density.deviations,
     )
     cautions = (f"The data say little about {listing(uninformed)}: the answer there is mostly the prior's.",)

@@ -39,7 +39,7 @@ def save(fit: Fit | Fits, path: str | os.PathLike[str]) -> None:
     # Built in memory, since HDF5 does not survive a disk that fills under it.
     content = io.BytesIO()
     xr.DataTree.from_dict(groups).to_netcdf(content, engine="h5netcdf")
-    write_bytes(path, content.getbuffer())
+    write_bytes(path, content.getvalue())
 
 
 def load(path: str | os.PathLike[str], curves: Collection[Curve] = ()) -> Any:

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesfish.common.errors import InputError, unknown
+from bayesfish.common.wording import quantiles
 from bayesfish.inference.diagnostics import mixing
 
 if TYPE_CHECKING:
@@ -64,12 +65,12 @@ def element(draws: xr.Dataset, name: str) -> np.ndarray:
 
 
 def summarise(fit: "Fit", var: str | Sequence[str] | None, interval: float) -> pd.DataFrame:
-    quantiles = (0.5, *tails(interval))
+    shares = (0.5, *tails(interval))
     rows = _chosen(fit, var)
     values = np.array(list(rows.values()), dtype=float).reshape(len(rows), fit.draws.sizes["draw"])
     frame = pd.DataFrame({"name": list(rows)})
     frame[["mean", "sd", "median", "lower", "upper"]] = np.array(
-        [_statistics(row, quantiles) for row in values]
+        [_statistics(row, shares) for row in values]
     ).reshape(-1, 5)
     frame["ess_bulk"] = frame["r_hat"] = np.nan
     if fit.method == "nuts":
@@ -95,15 +96,14 @@ def _chosen(fit: "Fit", var: str | Sequence[str] | None) -> dict[str, np.ndarray
     return rows
 
 
-def _statistics(values: np.ndarray, quantiles: Sequence[float]) -> list[float]:
+def _statistics(values: np.ndarray, shares: Sequence[float]) -> list[float]:
     values = values[~np.isnan(values)]
     if not values.size:
         return [np.nan] * 5
     if values.min() == values.max():
         return [values[0], 0.0, *[values[0]] * 3]
     with np.errstate(all="ignore"):
-        method = "linear" if np.isfinite(values).all() else "nearest"
-        return [values.mean(), values.std(ddof=1), *np.quantile(values, quantiles, method=method)]  # type: ignore[call-overload]
+        return [values.mean(), values.std(ddof=1), *quantiles(values, shares)]
 
 
 def _warning(fit: "Fit", name: str, undefined: float) -> str:

@@ -5,9 +5,10 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr
 
 from bayesfish.common.wording import figure
+from bayesfish.evaluation.prior_checks import ratios
 from bayesfish.families.charts import Area, Band, Chart, Line, Mark, Panel, Points
 from bayesfish.families.parameters import Parameter
-from bayesfish.families.priors import Distribution, Earlier, Prior
+from bayesfish.families.priors import Distribution, Earlier
 from bayesfish.inference.fit import Fit
 
 _LONG = 8  # a vector with more free elements than this has one panel for them all
@@ -62,17 +63,6 @@ def trace_charts(fit: Fit) -> list[Chart]:
         shown = np.arange(0, chains.shape[1], max(1, chains.shape[1] // 250))
         panels.append(Panel("Draw", " ", [Line(shown, chain[shown]) for chain in chains], name))
     return [Chart("traces", "The sampler's chains", caption, panels, small=True)]
-
-
-def ratios(prior: Prior, draws: np.ndarray) -> tuple[float, float]:
-    """JABBA's PPMR and PPVR: the posterior's mean over the prior's, and its squared CV over the prior's."""
-    # Even steps in the normal score reach the far tail, where a wide lognormal keeps its variance.
-    scores = np.linspace(-8, 8, 3201)
-    values, weights = prior.quantile(ndtr(scores)), np.exp(-(scores**2) / 2)
-    weights, values = weights[np.isfinite(values)], values[np.isfinite(values)]
-    mean = np.average(values, weights=weights)
-    squared_cv = np.average((values / mean - 1) ** 2, weights=weights)
-    return float(draws.mean() / mean), float(np.var(draws / draws.mean()) / squared_cv)
 
 
 def _densities(fit: Fit, name: str, unit: str) -> Panel:
