@@ -73,11 +73,12 @@ class Fishery:
         for rule in rules:
             selection = self._selection(rule, year)
             claimed = (selection > 0) & free & self._applies(rule, year, stock, fired)
-            own = _share(rule, year, stock, selection if claimed.all() else selection * claimed)
-            taken = stock * own
-            landed = self.total(taken)
-            eggs_only = bool(self.population.spared) and not rule.selection[self.counted].any()
-            removals.append(Removal(rule, claimed.any(axis=0), _sum(taken) if eggs_only else landed, landed))
+            own, taken = _take(rule, year, stock, selection if claimed.all() else selection * claimed)
+            landed = taken
+            if rule.selection[~self.counted].any():
+                landed = self.total(stock * own)
+                taken = landed if rule.selection[self.counted].any() else taken
+            removals.append(Removal(rule, claimed.any(axis=0), taken, landed))
             share = own if rule is rules[0] else share + own
             if rule is not rules[-1]:
                 free = free & ~claimed
@@ -110,18 +111,18 @@ class Fishery:
         return selection
 
 
-def _share(rule: Rule, year: int, stock: np.ndarray, selection: np.ndarray) -> np.ndarray:
-    amount = rule.amount[year]
-    if rule.measure == "rate":
-        share = amount * selection
-    elif rule.measure == "F":
-        share = -np.expm1(-amount * selection)
-    else:
-        if rule.measure == "down_to":
-            amount = np.maximum(_sum(stock * (selection > 0)) - amount, 0)
-        exposed = _sum(stock * selection)
-        share = np.minimum(amount, exposed) / np.maximum(exposed, np.finfo(float).tiny) * selection
-    return share if rule.achieved is None else share * rule.achieved[year]
+def _take(rule: Rule, year: int, stock: np.ndarray, selection: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The share of each class that `rule` removes, and the amount that this comes to."""
+    amount, achieved = rule.amount[year], None if rule.achieved is None else rule.achieved[year]
+    if rule.measure in ("rate", "F"):
+        share = amount * selection if rule.measure == "rate" else -np.expm1(-amount * selection)
+        share = share if achieved is None else share * achieved
+        return share, _sum(stock * share)
+    if rule.measure == "down_to":
+        amount = np.maximum(_sum(stock * (selection > 0)) - amount, 0)
+    exposed = _sum(stock * selection)
+    taken = np.minimum(amount, exposed) if achieved is None else np.minimum(amount, exposed) * achieved
+    return taken / np.maximum(exposed, np.finfo(float).tiny) * selection, taken
 
 
 def _sum(by_class: np.ndarray) -> np.ndarray:

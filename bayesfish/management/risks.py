@@ -22,12 +22,12 @@ _OPERATIONS: dict[type, Callable[..., Any]] = {
     ast.Pow: np.power,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
-    ast.Lt: np.less,
-    ast.LtE: np.less_equal,
-    ast.Gt: np.greater,
-    ast.GtE: np.greater_equal,
-    ast.Eq: np.equal,
-    ast.NotEq: np.not_equal,
+    ast.Lt: lambda a, b: a < _nudged(b, -1),
+    ast.LtE: lambda a, b: a <= _nudged(b, 1),
+    ast.Gt: lambda a, b: a > _nudged(b, 1),
+    ast.GtE: lambda a, b: a >= _nudged(b, -1),
+    ast.Eq: lambda a, b: (a >= _nudged(b, -1)) & (a <= _nudged(b, 1)),
+    ast.NotEq: lambda a, b: (a < _nudged(b, -1)) | (a > _nudged(b, 1)),
     ast.And: np.logical_and,
     ast.Or: np.logical_or,
     ast.Not: np.logical_not,
@@ -43,6 +43,11 @@ _OVER_TIME: dict[str, Callable[..., Any]] = {
     "always": np.all,
 }
 _WINDOW = re.compile(r"(\d*)\s*:\s*(\d*)")
+
+
+def _nudged(value: np.ndarray, way: int) -> np.ndarray:
+    # Rounding must not decide whether a stock that is held at a level is below it.
+    return value * (1 + way * 1e-12 * np.sign(value))
 
 
 @dataclass(frozen=True)

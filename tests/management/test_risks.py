@@ -87,6 +87,14 @@ def test_labels_and_rules_can_be_named(pond):
     assert table["probability"].tolist() == [1, 1, 1, 0, 0, 0]
 
 
+def test_rounding_does_not_decide_a_tie(uncertain):
+    quota = bf.forecast(uncertain, years=3, scenarios={"a": {"catch": 0.1}})
+    assert (quota.paths()["harvest"][:-1] == 0.1).all()
+    assert quota.risk("sum(harvest) == 0.3", "sum(harvest) > 0.3")["probability"].tolist() == [1, 0]
+    held = bf.forecast(uncertain, years=3, scenarios={"a": {"down_to": 33.3}})
+    assert held.risk("always(biomass - harvest >= 33.3)")["probability"].item() == 1
+
+
 def test_an_undefined_comparison_is_pointed_out(fixed, said):
     table = bf.forecast(fixed, years=3, scenarios={"a": {"rate": 1}}).risk("harvest / biomass > 0.5")
     assert table["probability"].tolist() == [1, 0, 0]
