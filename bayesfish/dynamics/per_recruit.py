@@ -237,7 +237,7 @@ def _growth_groups(positions: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarr
     for low, high in pairwise([0.0, *thresholds, 1.0]):
         if np.any(high > low):
             steps = np.minimum(np.floor(positions + (low + high) / 2), np.ceil(positions))
-            yield high - low, steps.astype(int)
+            yield np.asarray(high - low), steps.astype(int)
 
 
 def balance_limit(cohort: Cohort, limit: Limit, F: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from bayesfish.common.errors import InputError
 from bayesfish.common.wording import listing
 from bayesfish.dynamics.life_history import GROWTH_CURVES, ogive
+from bayesfish.families.model import Model
 from bayesfish.families.parameters import Parameter
 
 type Values = Mapping[str, np.ndarray]
@@ -57,6 +58,23 @@ def one_of(priors: Collection[str], names: Sequence[str], meaning: str) -> str |
 
 def maturity_parameters(priors: Collection[str]) -> Sequence[Parameter]:
     return MATURITY_BY_AGE if any_named(priors, MATURITY_BY_AGE) else MATURITY_BY_LENGTH
+
+
+def check_source(growth: str, name: str, source: Model) -> None:
+    """Refuse a parameter from a fit in which the same letter belongs to another equation."""
+    curve = getattr(source, "curve", None)
+    if source.family == "growth" and any_named([name], GROWTH) and curve != growth:
+        cure = f"set growth={curve}" if curve in GROWTH_CURVES else "give its lengths as a table by age"
+        raise InputError(f"{name} is from a fit of another growth curve than {growth}; {cure}")
+    wanted = "weight" if any_named([name], WEIGHT) else "fecundity" if any_named([name], FECUNDITY) else ""
+    if wanted and source.family in ("weight", "fecundity") and source.family != wanted:
+        raise InputError(
+            f"{name} belongs to the curve of {wanted}, but is from a fit of {source.family}; swap it"
+        )
+    if wanted and curve == "linear":
+        raise InputError(
+            f"{name} is from a straight line, but a power curve is needed; fit it with curve=power"
+        )
 
 
 def length_at(curve: str, ages: np.ndarray, p: Values) -> np.ndarray:

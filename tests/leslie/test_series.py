@@ -112,11 +112,12 @@ def test_crowding_is_ranked_above_none_only_where_it_acts(crowded):
     none = bf.Leslie(gonad_age=0, density_dependent_growth=False)
     ranking = bf.compare({"none": bf.fit(none, SURVEY), "crowding": crowded}, refits=0)
     assert ranking["hypothesis"][0] == "crowding"
+    assert ranking["aicc"][0] < ranking["aicc"][1] - 10
     lengths, biomass = map(pd.read_csv, SURVEY)
     unrelated = biomass.assign(biomass=np.random.default_rng(1).permutation(biomass["biomass"]))
     fits = {
         "none": bf.fit(none, [lengths, unrelated]),
         "crowding": bf.fit(bf.Leslie(gonad_age=0), [lengths, unrelated]),
     }
-    behind = bf.compare(fits, refits=0).set_index("hypothesis").loc["none"]
-    assert behind["elpd_diff"] >= -2 * behind["diff_se"]
+    aicc = bf.compare(fits, refits=0).set_index("hypothesis")["aicc"]
+    assert aicc["none"] < aicc["crowding"] + 2

@@ -107,3 +107,16 @@ def test_a_saved_fit_gives_the_same_advice_and_plots(tmp_path):
     again = bf.analyse(bf.load(tmp_path / "fit.nc"))
     pd.testing.assert_frame_equal(pd.DataFrame(again), pd.DataFrame(bf.analyse(fit)))
     assert bf.plot(again).axes[0].get_xlabel() == "Minimum length"
+
+
+def test_a_fit_of_another_curve_is_not_taken_for_this_one():
+    earlier = {
+        "growth": bf.fit(bf.Growth(curve="gompertz", priors={"Linf": 500, "K": 0.3, "t0": 2, "sigma": 9})),
+        "eggs": bf.fit(bf.Fecundity(priors={"a": 0.002, "b": 3.2, "sigma": 0.1})),
+    }
+    priors = LIFE | RATES | dict.fromkeys(("Linf", "K", "t0"), "from:growth")
+    with pytest.raises(bf.InputError, match="set growth=gompertz"):
+        bf.fit(bf.PerRecruit(priors=priors), earlier=earlier)
+    assert bf.fit(bf.PerRecruit(growth="gompertz", priors=priors), earlier=earlier).element("yield") > 0
+    with pytest.raises(bf.InputError, match="from a fit of fecundity"):
+        bf.fit(bf.PerRecruit(priors=LIFE | RATES | {"a": "from:eggs"}), earlier=earlier)

@@ -72,11 +72,10 @@ class Crowded(Form):
         def about(median: float, sigma: float) -> Any:
             return lognormal(median, sigma) if self.fitted else None
 
-        # The data pin down the increment at the usual density, while Dmax and beta trade off along a curve.
+        # The data pin down an average fish's growth, while Dmax trades off against beta and G along a curve.
         if self.fitted and "Dmax" not in priors:
-            found = [
-                Parameter("usual_increment", about(step, 1), "yearly increment at the data's mean density")
-            ]
+            meaning = "yearly gain of a fish of the data's mean length, at their mean density"
+            found = [Parameter("usual_growth", about(step, 1), meaning)]
         else:
             found = [Parameter("Dmax", None, "yearly increment in length in an empty lake")]
         if self.model.density_dependent_growth is not False:
@@ -112,7 +111,9 @@ class Crowded(Form):
         """The equations with these parameters, which may be a graph's."""
         model, full = self.model, {"beta": 0.0} | dict(p)
         if "Dmax" not in p:
-            full["Dmax"] = p["usual_increment"] * (1 + full["beta"] * series.scales(self.table)[0])
+            length = float(np.nanmean(self.table["length"]))
+            increment = (length + p["usual_growth"]) * (1 + p["G"]) ** (1 / 3) - length
+            full["Dmax"] = increment * (1 + full["beta"] * series.scales(self.table)[0])
         if self.projects and isinstance(p["L0"], np.ndarray):
             full["survival"] = self.survival(p, self.oldest())
         gonad_age = model.maturity_age if model.gonad_age is None else model.gonad_age

@@ -14,7 +14,7 @@ from bayesfish.families.leslie.crowded import Crowded
 from bayesfish.families.leslie.forms import Form, Trend
 from bayesfish.families.leslie.matrix import Matrix
 from bayesfish.families.leslie.vital_rates import VitalRates
-from bayesfish.families.life_curves import OLDEST, named
+from bayesfish.families.life_curves import OLDEST, check_source, named
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Parameter
 from bayesfish.tables.roles import Role
@@ -119,6 +119,9 @@ class Leslie(Model):
 
     def parameters(self, table: Table) -> Sequence[Parameter]:
         return self.form(table).parameters()
+
+    def check_source(self, name: str, source: Model) -> None:
+        check_source(self.growth, name, source)
 
     def generate(self, graph: "Graph", table: Table) -> None:
         form = self.form(table)

@@ -80,8 +80,7 @@ def findings(form: Form, draws: xr.Dataset) -> list[str]:
     if isinstance(form, VitalRates) and "S0" not in {each.name for each in form.parameters()}:
         said.append(f"Survival from egg to age 1, solved from that growth rate, is {estimate(draws['S0'])}.")
     if "elasticity" in draws and draws["elasticity"].notnull().any():
-        means = draws["elasticity"].mean("draw")
-        entry = str(means.idxmax().item())
+        entry = str(draws["elasticity"].mean("draw").to_series().idxmax())
         said.append(
             f"The entry that matters most to lambda is {entry.replace('>', ' to ')}, with an elasticity of "
             f"{estimate(draws['elasticity'].sel(entry=entry))}. A generation takes "
@@ -101,7 +100,9 @@ def _crowding_findings(form: Crowded, draws: xr.Dataset) -> list[str]:
         if form.fitted:
             said.append(
                 f"Crowding takes a share of {estimate(draws['crowding'])} from the yearly increment. The "
-                "prior allows no strength of exactly 0, so compare this fit with one without crowding."
+                "prior allows no strength of exactly 0, so compare this fit with one without crowding, by "
+                "AICc and by leaving out the future: LOO can hardly tell them apart, as next year's lengths "
+                "reveal a left-out year's growth."
             )
     if "equilibrium_biomass" in draws and not form.fitted:
         said.append(f"Equilibrium biomass is {estimate(draws['equilibrium_biomass'], weight)}.")
@@ -138,7 +139,7 @@ def cautions(form: Form, draws: xr.Dataset) -> list[str]:
         "R0 and generation time.",
     )
     where(
-        draws["stable_structure"].isnull().any(draws["stable_structure"].dims[0]),
+        draws["stable_structure"][0].isnull(),
         "Lambda is 0 or belongs to two separate parts of the life cycle, so the stable structure, "
         "reproductive values, elasticities and generation time are undefined.",
     )

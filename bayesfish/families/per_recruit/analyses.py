@@ -1,5 +1,6 @@
 """What other size limits and fishing rates would give."""
 
+import math
 import operator
 import re
 from collections.abc import Mapping, Sequence
@@ -86,7 +87,7 @@ def surface(
     if rates[0] < 0:
         raise InputError(f"F: {rates[0]:g} is negative; a fishing rate is at least 0")
     shape = (len(lengths), len(rates), len(stock.F))
-    sizes.within(4 * np.prod(shape), sizes.CELLS, "results", "take fewer limits, fishing rates or draws")
+    sizes.within(4 * math.prod(shape), sizes.CELLS, "results", "take fewer limits, fishing rates or draws")
     names = {"legal_weight": "yield", "stock_weight": "stock_weight", "spawning": stock.spawning}
     found = {name: np.empty(shape) for name in names.values() if name}
     for column, rate in enumerate(rates):
@@ -239,10 +240,21 @@ def _met(goal: str, found: Mapping[str, np.ndarray]) -> np.ndarray:
     return np.asarray(np.all(met, axis=0))
 
 
+def _in_words(goal: str) -> str:
+    words = {
+        "_change": " change",
+        ">=": " of at least ",
+        "<=": " of at most ",
+        ">": " above ",
+        "<": " below ",
+    }
+    return " ".join(re.sub("|".join(words), lambda sign: words[sign[0]], goal).replace("_", " ").split())
+
+
 def _advice(stock: Stock, values: xr.Dataset, goal: str) -> list[str]:
     if not goal:
         return []
-    chances = values["goal_met"].mean("draw")
+    chances, goal = values["goal_met"].mean("draw"), _in_words(goal)
     if not chances.any():
         return [f"None of these limits meets the goal ({goal})."]
     best = values.isel(limit=int(chances.to_numpy().argmax()))

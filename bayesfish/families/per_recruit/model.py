@@ -170,6 +170,9 @@ class PerRecruit(Model):
             _rate(name, [float(each) for each in table[column][:-1]] if column else None, range(first, last))
         ]
 
+    def check_source(self, name: str, source: Model) -> None:
+        curves.check_source(self.growth, name, source)
+
     def derive(self, table: Table, draws: "xr.Dataset") -> Mapping[str, "xr.DataArray"]:
         return _module("results").today(self, table, draws)
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 USUAL_SPR = 0.4
 
+_MEANINGS = {"Fmax": "the F of greatest yield", "F0.1": "the F past which more fishing adds little"}
 _ABSENT = {
     "Fmax": f"yield has no peak at any F up to {HIGHEST_F:g}",
     "F0.1": f"no fish is legal, or yield's slope is over a tenth of its first even at F = {HIGHEST_F:g}",
@@ -39,15 +40,15 @@ def today(model: "PerRecruit", table: Table, draws: xr.Dataset) -> dict[str, xr.
 
 def rate_in_words(name: str, draws: ArrayLike) -> str:
     """A reference rate with its interval, and why it is absent where it is."""
-    absent = float(np.isnan(draws).mean())
+    absent, meaning = float(np.isnan(draws).mean()), _MEANINGS[name]
     if absent == 1:
-        return f"There is no {name}: {_ABSENT[name]}."
+        return f"There is no {name} ({meaning}): {_ABSENT[name]}."
     if absent:
         return (
-            f"In {chance(absent)} of draws there is no {name}, as {_ABSENT[name]}; in the others it is "
-            f"{estimate(draws)}."
+            f"In {chance(absent)} of draws there is no {name} ({meaning}), as {_ABSENT[name]}; in the others "
+            f"it is {estimate(draws)}."
         )
-    return f"{name} is {estimate(draws)}."
+    return f"{name} ({meaning}) is {estimate(draws)}."
 
 
 def findings(model: "PerRecruit", table: Table, draws: xr.Dataset) -> list[str]:
@@ -58,7 +59,10 @@ def findings(model: "PerRecruit", table: Table, draws: xr.Dataset) -> list[str]:
         f"{stock.basis}, followed from age {stock.ages[0]} to {stock.ages[-1]}."
     ]
     if stock.spawning:
-        said.append(f"The spawning potential ratio, against an unfished stock, is {estimate(draws['spr'])}.")
+        said.append(
+            "Spawning, as a share of an unfished stock's (the spawning potential ratio), is "
+            f"{estimate(draws['spr'])}."
+        )
     else:
         said.append("No maturity or fecundity was given, so eggs and spawning potential are not worked out.")
     said.append(" ".join(rate_in_words(name, draws[name]) for name in _ABSENT))

@@ -45,7 +45,7 @@ class Stock:
             p.get("release_mortality", 0.0),
         )
         self.check_reached([model.min_length], "min_length")
-        self.check_reached([np.min(self.limit.catchable_length)], "catchable_length")
+        self.check_reached([np.asarray(self.limit.catchable_length).min()], "catchable_length")
         self.fished_M = self._fished_natural_mortality()
         self.F = self._fishing_mortality()
 

@@ -1,9 +1,9 @@
 """Density-dependent growth, fitted to lengths at age and a series of biomass."""
 
 import pandas as pd
-from benchmarks.calibration.case import Case
 
 import bayesfish as bf
+from benchmarks.calibration.case import Case
 
 MODEL = bf.Leslie(
     priors={
