@@ -53,18 +53,20 @@ def seconds(work: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
+# A child's peak memory counts its parent's at the fork, so a small process stands between.
+_MEASURER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+print(status, time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def process(command: Sequence[object], **environment: str) -> tuple[float, float]:
     """The wall seconds and the peak GiB of a whole process, which must succeed."""
-    start = time.perf_counter()
-    child = subprocess.Popen(
-        [str(word) for word in command],
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        env=os.environ | environment,
-        cwd=ROOT,
-    )
-    _, status, usage = os.wait4(child.pid, 0)
-    child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
-        raise subprocess.CalledProcessError(child.returncode, child.args)
-    return time.perf_counter() - start, usage.ru_maxrss / 2 ** (30 if sys.platform == "darwin" else 20)
+    words = [str(word) for word in command]
+    measurer = [sys.executable, "-c", _MEASURER, *words]
+    status, wall, peak = subprocess.check_output(measurer, env=os.environ | environment, cwd=ROOT).split()
+    if int(status):
+        raise subprocess.CalledProcessError(int(status), words)
+    return float(wall), int(peak) / 2 ** (30 if sys.platform == "darwin" else 20)

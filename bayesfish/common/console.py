@@ -23,7 +23,7 @@ class _StandardError(logging.Handler):
 
 log = logging.getLogger("bayesfish")
 log.addHandler(_StandardError())
-log.setLevel(logging.INFO)
+log.setLevel(log.level or logging.INFO)
 log.propagate = False
 
 _bar_is_up = False
