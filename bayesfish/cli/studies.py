@@ -30,7 +30,8 @@ def run(
     """
     outcome = bf.run(study, out, draws=draws, chains=chains, seed=seed, interval=interval)
     ranking = outcome.tables["compare"]
-    show(ranking if ranking["hypothesis"].nunique() > 1 else outcome.tables["summary"], form)
+    table = ranking if ranking["hypothesis"].nunique() > 1 else outcome.tables["summary"]
+    show(table.drop(columns="hypothesis") if form == "table" and len(outcome.fits) == 1 else table, form)
     return SOUND if outcome.status == "ok" else UNRELIABLE
 
 

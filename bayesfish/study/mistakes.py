@@ -9,6 +9,9 @@ from bayesfish.common.errors import InputError, Problems
 from bayesfish.common.options import Options
 from bayesfish.common.wording import listing
 
+_FLAGS = (
+    "in a study, --set is [options], --prior is [priors], --column is [columns] and --missing is `missing`"
+)
 _MOST_KEYS = 200  # blaming takes a try for each key
 
 
@@ -33,7 +36,8 @@ class Mistakes(Problems):
             for line, places in self.places.items()
         )
         if self.count:
-            raise InputError("\n".join(lines))
+            flagged = any(re.search("--(set|column|prior|missing)", line) for line in self.places)
+            raise InputError("\n".join([*lines, *[_FLAGS] * flagged]))
 
     def unless_any(self, tries: Iterable[Callable[[], object]], place: str) -> bool:
         """Whether any try is accepted. What no hypothesis can do is a mistake; the first says why."""

@@ -154,6 +154,7 @@ def test_saved_groups_work_everywhere(cli, grouped, words):
     assert ran.table.columns[0] == "group" and {"north", "south"} <= set(ran.table["group"])
 
 
+@pytest.mark.slow
 def test_a_report_on_groups(cli, grouped, tmp_path):
     assert cli("report", grouped[1], "--out", tmp_path / "r.html").status == 3
     assert "south" in (tmp_path / "r.html").read_text(encoding="utf-8")

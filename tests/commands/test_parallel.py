@@ -93,6 +93,7 @@ def test_a_lost_worker_loses_no_result(two_workers, tmp_path):
     assert (tmp_path / "died").exists()
 
 
+@pytest.mark.slow
 def test_a_task_that_kills_every_worker_is_named_after_the_others_finish():
     tasks = {"fatal": lambda: os._exit(1)} | {n: partial(time.sleep, 0.05) for n in range(4)}
     finished = []

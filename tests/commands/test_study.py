@@ -269,6 +269,7 @@ bayesfish.run("s.toml")
     assert resumed.tables["summary"].equals(bf.run("s.toml", "whole").tables["summary"])
 
 
+@pytest.mark.slow
 def test_groups_are_saved_and_resumed_one_by_one(cli, stocks, tmp_path, monkeypatch, fitted):
     monkeypatch.chdir(tmp_path)
     Path("s.toml").write_text(
