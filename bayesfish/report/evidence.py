@@ -7,12 +7,12 @@ import pandas as pd
 
 from bayesfish.common.wording import chance
 from bayesfish.families.charts import Chart
-from bayesfish.inference.fit import Fit, Fits
+from bayesfish.inference.fit import Fits
 from bayesfish.report import grids
 from bayesfish.report.blocks import Block, Bullets, Fold, Grid, Illustration, Text
 from bayesfish.report.contents import Ranking
 from bayesfish.report.plots import common_charts, family_charts, members, stamp
-from bayesfish.report.standing import Standing
+from bayesfish.report.standing import Standing, said
 
 MOST_PANELS = 24
 _RANKING = {
@@ -39,16 +39,6 @@ def _cut(chart: Chart) -> Chart:
         return chart
     note = f" The first {MOST_PANELS} of {len(chart.panels)} panels are shown; bayesfish.plot draws them all."
     return replace(chart, panels=chart.panels[:MOST_PANELS], caption=chart.caption + note)
-
-
-def said(fit: Fit | Fits, what: str) -> list[str]:
-    """The `findings`, `failures` or `cautions` of a fit, each under its group's name."""
-    named = {f"{fit.by} {group}: ": fit[group] for group in fit} if isinstance(fit, Fits) else {"": fit}
-    return [
-        prefix + line
-        for prefix, each in named.items()
-        for line in (each.findings() if what == "findings" else getattr(each, what))
-    ]
 
 
 def fits(standing: Standing) -> list[Block]:
@@ -86,7 +76,7 @@ def _fit(standing: Standing, name: str, figures: bool) -> list[Block]:
         blocks.append(Text("This fit is unreliable. " + " ".join(failures[:8]), "warning"))
     refused = fit.refused.items() if isinstance(fit, Fits) else ()
     lines = (
-        [] if name == standing.leader else [*said(fit, "findings"), *said(fit, "cautions")]
+        [] if name == standing.leader else [*standing.findings(name), *said(fit, "cautions")]
     )  # in the answer
     lines += [f"{group} was not fitted: {why}" for group, why in refused]
     blocks.append(Bullets(lines[:60] + [f"... and {len(lines) - 60} more."] * (len(lines) > 60)))
@@ -162,7 +152,7 @@ def _ranking(standing: Standing, ranking: Ranking) -> list[Block]:
     weights = {str(name): chance for name in frame if "weight" in name}
     tenths = {str(name): grids.places(1) for name in frame if frame[name].dtype.kind == "f"}
     remarks = _remarks(frame)
-    shown = frame.drop(columns=["warning", "method", "n", "p_loo"], errors="ignore")
+    shown = frame.drop(columns=["warning", "method", "n", "p_loo", "pareto_k"], errors="ignore")
     first = [name for name in ("group", "hypothesis", "weight", "elpd_diff", "diff_se") if name in shown]
     shown = shown[[*first, *shown.columns.drop(first)]]
     unreliable = {name: f"{name} (unreliable)" for name in names if "unreliable" in standing.stamp(name)}

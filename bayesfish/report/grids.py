@@ -92,6 +92,12 @@ def between(values: Iterable[float], write: Writer) -> str:
     return " to ".join(dict.fromkeys([write(ordered[0]), write(ordered[-1])]))
 
 
+def bracketed(lower: float, median: float, upper: float) -> str:
+    """`median (lower to upper)`, with the digits that a sentence would give them."""
+    # Each end is doubled, so that it is its own quantile however quantiles are interpolated.
+    return estimate([lower, lower, median, upper, upper]).replace("95% interval ", "")
+
+
 def estimates(frame: pd.DataFrame, certain: bool = False) -> list[str]:
     """Each row's median with its interval in brackets, or its chance where the row is an event."""
     cells = []
@@ -101,7 +107,7 @@ def estimates(frame: pd.DataFrame, certain: bool = False) -> list[str]:
         if math.isnan(row.median):
             cell = "undefined" if math.isnan(row.mean) else probability(row.mean, certain)
         else:
-            cell = estimate([row.lower, row.median, row.upper]).replace("95% interval ", "")
+            cell = bracketed(row.lower, row.median, row.upper)
         cells.append(cell + (f", in {chance(row.defined)} of draws" if 0 < row.defined <= 0.99 else ""))
     return cells
 

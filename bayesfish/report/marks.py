@@ -152,7 +152,8 @@ class Painter:
             stray = self._kobe and cloud and not np.isnan(values).all()
             scale.show(np.nanquantile(values, [0.01, 0.99]) if stray else values)
         if mark.lower is not None and mark.upper is not None:
-            self._whiskers(x, self.y.tail(mark.lower), self.y.tail(mark.upper), colour, 1.2)
+            reach = self.y.place if self.x.names else self.y.tail  # here the bars are what is compared
+            self._whiskers(x, reach(mark.lower), reach(mark.upper), colour, 1.2)
         some = slice(None, None, len(x) // _MOST_POINTS + 1)
         if cloud:
             colour = "#444444" if self._kobe else colour

@@ -8,8 +8,7 @@ from bayesfish.inference.fit import Fit, Fits
 from bayesfish.report import grids, plans, questions
 from bayesfish.report.blocks import Block, Bullets, Fold, Text
 from bayesfish.report.contents import AVERAGE, PUBLISHED, Answers
-from bayesfish.report.evidence import said
-from bayesfish.report.standing import Standing
+from bayesfish.report.standing import Standing, said
 
 _MOST_LINES = 6
 _MOST_ANSWERS = 3
@@ -65,13 +64,13 @@ def _short(lines: Sequence[str | tuple[str, ...]], most: int = _MOST_LINES) -> l
 
 def _stock(standing: Standing) -> list[Block]:
     leader = standing.leader
-    lines = said(standing.fitted[leader].fit, "findings")
+    lines = standing.findings(leader)
     if not lines or len(standing.hypotheses) == 1:
         return _short(lines)
     description = standing.fitted[leader].description
     blocks: list[Block] = [Text(f"From the hypothesis {standing.label(leader)}. {description}", "aside")]
     blocks += _short(lines)
-    if PUBLISHED in standing.hypotheses[1:] and (theirs := said(standing.fitted[PUBLISHED].fit, "findings")):
+    if PUBLISHED in standing.hypotheses[1:] and (theirs := standing.findings(PUBLISHED)):
         blocks.append(Fold("The same at the published values", [Bullets(theirs)]))
     return blocks
 
@@ -92,9 +91,10 @@ def _hypotheses(standing: Standing) -> list[Block]:
 
 def _leading(standing: Standing, answers: Answers, sentences: int) -> dict[str, str]:
     """The first `sentences` of the leading answer and of the published one, each saying whose it is."""
-    found = {}
+    found, stated = {}, standing.findings(standing.leader)
     for key in standing.leading(answers.results)[:4] if answers.results else ():
-        if findings := " ".join(answers.results[key].findings[:sentences]):
+        new = [line for line in answers.results[key].findings[:sentences] if line not in stated]
+        if findings := " ".join(new):
             if standing.is_published(key):
                 found[key] = f"At the published values: {findings}"
             elif (
@@ -154,7 +154,7 @@ def _cautions(standing: Standing) -> list[Block]:
     for key in standing.leading(contents.checks) if contents.checks else ():
         checks = contents.checks[key]
         if checks["verdict"].isin(["fail", "warn"]).any() and not standing.is_published(key):
-            whose = f"{key}: " if len(contents.checks) > 1 else ""
+            whose = "" if key == leader else f"For {standing.label(key)}: "
             lines += [whose + line for line in checks.findings if not line.startswith("No model check fails")]
     lines += [*said(fit, "cautions"), *contents.omissions, *contents.notes]
     simulated = [name for name in standing.fitted if standing.simulated(name)]

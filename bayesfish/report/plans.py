@@ -54,7 +54,8 @@ class Plans:
         return f"{self.stock_label} in {self.when(self.forecast.years)}"
 
     def when(self, years: int) -> str:
-        return f"{'' if self.forecast.start > 1000 else 'year '}{self.forecast.start + years}"
+        year = self.forecast.start + years
+        return str(year) if self.forecast.start > 1000 else f"year {year}" if years else "the first year"
 
     def table(self, rows: pd.DataFrame, first: pd.DataFrame) -> pd.DataFrame:
         """The decision table of `rows`, after the columns `first`."""

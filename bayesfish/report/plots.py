@@ -32,9 +32,7 @@ def plot(
     if isinstance(thing, Results):
         charts = list(thing.charts)
     elif isinstance(thing, Forecast | GroupedForecast):
-        charts = list(thing.charts())
-        forecasts = thing.values() if isinstance(thing, GroupedForecast) else [thing]
-        fits = [fit for each in forecasts for fit in each.fits.values()]
+        charts, fits = _of_forecast(thing)
     elif isinstance(thing, Fit | Fits | str | os.PathLike):
         fit = opened(thing)
         fits = members(fit)
@@ -52,6 +50,11 @@ def plot(
     if name is not None and name not in named:
         raise InputError(unknown("figure", name, named))
     return draw(_summary(charts) if name is None else named[name], stamp(fits))
+
+
+def _of_forecast(forecast: Forecast | GroupedForecast) -> tuple[list[Chart], list[Fit]]:
+    parts = forecast.values() if isinstance(forecast, GroupedForecast) else [forecast]
+    return forecast.charts(), [fit for part in parts for fit in part.fits.values()]
 
 
 def members(fit: Fit | Fits) -> list[Fit]:

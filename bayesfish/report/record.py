@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 import pandas as pd
 
 import bayesfish
-from bayesfish.common.wording import estimate, listing
+from bayesfish.common.wording import listing
 from bayesfish.families.priors import Distribution, Fixed
 from bayesfish.inference.fit import Fit, Fits
 from bayesfish.report import grids
@@ -63,7 +63,7 @@ def _priors(fit: Fit, note: str) -> Grid:
                 what, span = f"fixed at {grids.exact(prior.value)}", ""
             else:
                 what = prior.text(3) if isinstance(prior, Distribution) else str(prior)
-                span = estimate(prior.quantile([0.025, 0.5, 0.975])).replace("95% interval ", "")
+                span = grids.bracketed(*prior.quantile([0.025, 0.5, 0.975]))
             told.setdefault((what, span, "given" if given else "default"), []).append(element)
         meaning = parameter.meaning + (f" ({parameter.unit})" if parameter.unit else "")
         for place, (prior_told, elements) in enumerate(told.items()):

@@ -1,12 +1,24 @@
 """Which hypothesis leads the page, which have figures, and what must be said wherever each is named."""
 
 from collections.abc import Iterable
+from functools import cache
 
 from bayesfish.inference.fit import Fit, Fits
 from bayesfish.report.contents import AVERAGE, PUBLISHED, Contents, Fitted
 from bayesfish.report.plots import is_simulated, members, stamp
 
+_FEW = 5  # so many hypotheses all have figures
 _FEATURED = 3
+
+
+def said(fit: Fit | Fits, what: str) -> list[str]:
+    """The `findings`, `failures` or `cautions` of a fit, each under its group's name."""
+    named = {f"{fit.by} {group}: ": fit[group] for group in fit} if isinstance(fit, Fits) else {"": fit}
+    return [
+        prefix + line
+        for prefix, each in named.items()
+        for line in (each.findings() if what == "findings" else getattr(each, what))
+    ]
 
 
 class Standing:
@@ -15,6 +27,7 @@ class Standing:
     def __init__(self, contents: Contents) -> None:
         self.contents = contents
         self.fitted: dict[str, Fitted] = {**contents.earlier, **contents.hypotheses}
+        self.findings = cache(lambda name: said(self.fitted[name].fit, "findings"))
         self.places: dict[str, tuple[int, int]] = {}
         for number, ranking in enumerate(sorted(contents.rankings, key=lambda each: bool(each.name))):
             for place, name in enumerate(ranking.results["hypothesis"]):
@@ -25,7 +38,10 @@ class Standing:
         self.featured = [
             name
             for place, name in enumerate(self.hypotheses)
-            if place < _FEATURED or name in winners[:_FEATURED] or name == PUBLISHED
+            if len(self.hypotheses) <= _FEW
+            or place < _FEATURED
+            or name in winners[:_FEATURED]
+            or name == PUBLISHED
         ]
 
     def split(self, key: str) -> tuple[str, str]:
