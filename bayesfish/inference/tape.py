@@ -123,6 +123,8 @@ class Tape:
         op, *inner = self._steps[x.step][:4]
         if op == Op.LOG and x.scale == 1 and abs(x.offset) < 500:
             return Term(self, int(inner[0]), *inner[1:]) * math.exp(x.offset)
+        if abs(x.offset) < 20:  # so that a cohort under constant survival needs one exponential in all
+            return self.record(Op.EXP, Term(self, x.step, x.scale)) * math.exp(x.offset)
         return self.record(Op.EXP, x)
 
     def log(self, x: Term) -> Scalar:
@@ -139,15 +141,37 @@ class Tape:
             forms.append([part for operand in forms[-1] for part in self._addends(*operand)])
         scales: dict[int, float] = {}
         constant = 0.0
-        for step, scale, offset in min(forms, key=lambda form: len({operand[0] for operand in form})):
+        for step, scale, offset in min(forms, key=self._cost):
             scales[step] = scales.get(step, 0.0) + scale
             constant += offset
-        terms: list[Scalar] = [Term(self, step, scale) for step, scale in scales.items() if scale]
-        while len(terms) > 1:  # in pairs, so that the additions do not wait for one another
-            terms = [a + b for a, b in zip(terms[::2], terms[1::2], strict=False)] + terms[
-                len(terms) // 2 * 2 :
-            ]
-        return terms[0] + constant if terms else constant
+        return _in_pairs(self._factored(scales)) + constant
+
+    def _cost(self, form: list[tuple[int, float, float]]) -> int:
+        """Of summing `form`: an addition for each distinct term, and another where that is itself a sum."""
+        return sum(1 + (self._steps[step][0] == Op.ADD) for step in {operand[0] for operand in form})
+
+    def _factored(self, scales: dict[int, float]) -> list[Scalar]:
+        """The scaled steps as terms, with the squares of residual / sigma divided once for each sigma."""
+        terms: list[Scalar] = []
+        squares: dict[tuple[int, float, float], list[int]] = {}
+        for step in (step for step, scale in scales.items() if scale):
+            op, x, _, x_offset, y, _, y_offset = self._steps[step]
+            if op == Op.MUL and x == y and x_offset == y_offset == 0 and self._steps[x][0] == Op.DIV:
+                squares.setdefault(self._steps[x][4:], []).append(step)
+            else:
+                terms.append(Term(self, step, scales[step]))
+        for sigma, steps in squares.items():
+            if len(steps) < 4 or not sigma[0]:
+                terms += [Term(self, step, scales[step]) for step in steps]
+                continue
+            parts = []
+            for step in steps:
+                _, ratio, x_scale, _, _, y_scale, _ = self._steps[step]
+                top, scale, offset = self._steps[ratio][1:4]
+                residual = Term(self, top, scale, offset) if top else offset
+                parts.append(residual * residual * (scales[step] * x_scale * y_scale))
+            terms.append(_in_pairs(parts) / Term(self, *sigma) / Term(self, *sigma))
+        return terms
 
     def _addends(self, step: int, scale: float, offset: float) -> list[tuple[int, float, float]]:
         op, x, x_scale, x_offset, y, y_scale, y_offset = self._steps[step]
@@ -177,6 +201,13 @@ class Tape:
             slots[results[:, 0].astype(int)],
             np.ascontiguousarray(results[:, 1:]),
         )
+
+
+def _in_pairs(terms: list[Scalar]) -> Scalar:
+    """The sum of `terms`, in pairs so that the additions do not wait for one another."""
+    while len(terms) > 1:
+        terms = [a + b for a, b in zip(terms[::2], terms[1::2], strict=False)] + terms[len(terms) // 2 * 2 :]
+    return terms[0] if terms else 0.0
 
 
 def _operand(value: Scalar) -> tuple[int, float, float]:
