@@ -24,7 +24,7 @@ def save(forecasts: Mapping[str, Mapping[str, Any]], path: str | os.PathLike[str
             f"{root}/{key}": _table(key, table) for key, table in contents["tables"].items() if len(table)
         }
     nodes["/"].attrs |= {"content": "bayesfish forecast", "forecast_format": FORMAT, "version": __version__}
-    write_bytes(path, xr.DataTree.from_dict(nodes).to_netcdf(engine="h5netcdf"))
+    write_bytes(path, bytes(xr.DataTree.from_dict(nodes).to_netcdf(engine="h5netcdf")))
 
 
 def _paths(by_scenario: Mapping[str, xr.Dataset]) -> xr.Dataset:
