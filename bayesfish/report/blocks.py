@@ -23,7 +23,10 @@ class Bullets:
 
 @dataclass(frozen=True)
 class Grid:
-    """A table. `numeric` says which columns are set to the right, and `file` holds what was cut from it."""
+    """A table. `numeric` says which columns are set to the right, and `file` holds what was cut from it.
+
+    On a phone, each row of a `stacked` table is a short list, so that no column is out of sight.
+    """
 
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -31,6 +34,7 @@ class Grid:
     caption: str = ""
     note: str = ""
     file: str = ""
+    stacked: bool = False
 
 
 @dataclass(frozen=True)

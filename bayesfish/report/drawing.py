@@ -83,7 +83,7 @@ class _Cell:
         self.figure, self.painter, self.across = figure, painter, across
         self.axes = axes = painter.axes
         level, upright = (painter.y, painter.x) if painter.sideways else (painter.x, painter.y)
-        self.tall = 2.1 if across == WIDE else 1.0
+        self.tall = 2.1 if across == WIDE else 1.4 if upright.label.strip() else 1.0
         if upright.names:
             each = 0.2 if max(width(name[:99]) for name in upright.names) <= _NAMES * across else 0.34
             self.tall = min(max(each * len(upright.names) + 0.2, 0.8 if painter.sideways else self.tall), 16)
@@ -105,7 +105,7 @@ class _Cell:
         axes.set_ylim(*upright.span()[:: -1 if upright.names else 1])
         if upright.label or upright.names:
             ticks = upright.dress(axes.yaxis, self.tall, _NAMES * self.across)
-            label = "" if self.painter.sideways else fitted(upright.label, self.tall + 0.3, 3)
+            label = "" if self.painter.sideways else fitted(upright.label, 1.14 * self.tall, 3)
             reach = max(map(width, ticks), default=0) + 0.14
             self.left = max(reach + height(label) + _EDGE, 0.16 * self.across)
             axes.set_ylabel(label)

@@ -7,7 +7,7 @@ from bayesfish.families.priors import Earlier
 from bayesfish.inference.fit import Fit, Fits
 from bayesfish.report import grids, plans, questions
 from bayesfish.report.blocks import Block, Bullets, Fold, Text
-from bayesfish.report.contents import AVERAGE, PUBLISHED, Answers
+from bayesfish.report.contents import PUBLISHED, Answers
 from bayesfish.report.standing import Standing, said
 
 _MOST_LINES = 6
@@ -93,15 +93,12 @@ def _leading(standing: Standing, answers: Answers, sentences: int) -> dict[str, 
     """The first `sentences` of the leading answer and of the published one, each saying whose it is."""
     found, stated = {}, standing.findings(standing.leader)
     for key in standing.leading(answers.results)[:4] if answers.results else ():
-        new = [line for line in answers.results[key].findings[:sentences] if line not in stated]
+        most = 1 if standing.is_published(key) and found else sentences
+        new = [line for line in answers.results[key].findings[:most] if line not in stated]
         if findings := " ".join(new):
             if standing.is_published(key):
                 found[key] = f"At the published values: {findings}"
-            elif (
-                standing.split(key)[0] in (standing.leader, AVERAGE)
-                and "/" not in key
-                and not standing.stamp(key)
-            ):
+            elif key == standing.leader and not standing.stamp(key):
                 found[key] = findings
             else:
                 found[key] = f"From {standing.label(key)}: {findings}"
@@ -156,7 +153,7 @@ def _cautions(standing: Standing) -> list[Block]:
         if checks["verdict"].isin(["fail", "warn"]).any() and not standing.is_published(key):
             whose = "" if key == leader else f"For {standing.label(key)}: "
             lines += [whose + line for line in checks.findings if not line.startswith("No model check fails")]
-    lines += [*said(fit, "cautions"), *contents.omissions, *contents.notes]
+    lines += [*said(fit, "cautions"), *contents.omissions]
     simulated = [name for name in standing.fitted if standing.simulated(name)]
     if simulated and leader not in simulated:
         lines.append(
@@ -164,7 +161,7 @@ def _cautions(standing: Standing) -> list[Block]:
         )
     if not contents.checks and any(each.method != "priors" for each in standing.fits(leader)):
         lines.append("The model has not been checked against its data here; the check command does that.")
-    return _short(lines, 8)
+    return _short([*lines, *contents.notes], min(len(lines), 8) + 3)
 
 
 def _rests_on_priors(fit: Fit) -> bool:

@@ -145,6 +145,7 @@ def _side_by_side(standing: Standing, own: Plans, rivals: list[Plans], published
 
 
 def _folded(table: Grid) -> list[Block]:
+    table = replace(table, stacked=True)
     if len(table.rows) <= _MOST_PLANS + 2:
         return [table]
     rest = replace(table, rows=table.rows[_MOST_PLANS:])
