@@ -95,6 +95,8 @@ def _leading(standing: Standing, answers: Answers, sentences: int) -> dict[str, 
     for key in standing.leading(answers.results)[:4] if answers.results else ():
         most = 1 if standing.is_published(key) and found else sentences
         new = [line for line in answers.results[key].findings[:most] if line not in stated]
+        if key == standing.leader and not new:  # it has all been said above
+            break
         if findings := " ".join(new):
             if standing.is_published(key):
                 found[key] = f"At the published values: {findings}"
