@@ -25,18 +25,17 @@ def estimate(fit, name):
     return fit.idata["estimate"][name].to_numpy()
 
 
-def gap(fit, sizes, log_weights):
-    """The largest difference between the cumulative distributions of the draws and of an enumeration."""
+def agrees(fit, sizes, log_weights, slack=0):
+    """The draws pass a Kolmogorov-Smirnov test against an enumeration, at the 0.1% level."""
     draws, weights = fit.element("N"), np.exp(log_weights - np.max(log_weights))
     assert fit.status == "ok"
     assert (draws % 1 == 0).all()
     assert draws.min() >= sizes[np.flatnonzero(weights)[0]]
     sampled = np.searchsorted(np.sort(draws), sizes, side="right") / draws.size
-    return np.abs(sampled - np.cumsum(weights) / weights.sum()).max()
+    gap = np.abs(sampled - np.cumsum(weights) / weights.sum()).max()
+    assert gap < 1.95 / np.sqrt(fit.summary("N")["ess_bulk"].item()) + slack
 
 
-# With 16,000 draws, chance alone makes gaps of up to 0.02. Where one value of N holds most of the
-# probability, sampling it as a stretch of real numbers adds up to 0.02 more.
 @pytest.mark.parametrize("catch", [(11, 3, 0), (44, 12, 1, 0), (45, 11, 18, 8), (18, 22, 35), (2, 1)])
 def test_removal_agrees_with_enumeration(catch):
     total, escapes = sum(catch), np.arange(len(catch)) @ catch
@@ -45,7 +44,8 @@ def test_removal_agrees_with_enumeration(catch):
     exact = gammaln(sizes + 1) - gammaln(sizes - total + 1)
     exact += betaln(total + 1, escapes + len(catch) * (sizes - total) + 1)
     fit = bf.fit(bf.Removal(priors={"N": f"Uniform({total}, 2000)"}), passes(*catch), draws=4000)
-    assert gap(fit, sizes, exact) < (0.04 if catch[-1] == 0 else 0.025)
+    # Where one value of N holds most of the probability, the sampler's approximation is good to 0.02.
+    agrees(fit, sizes, exact, slack=0.02 * (catch[-1] == 0))
 
 
 def test_removal_with_varying_effort_agrees_with_enumeration():
@@ -54,7 +54,7 @@ def test_removal_with_varying_effort_agrees_with_enumeration():
     left = sizes[:, None] - np.r_[0, 20, 45]
     exact = np.log(stats.binom.pmf(catch, left, 1 - (1 - p) ** (effort / 2)).prod(axis=2).sum(axis=0))
     fit = bf.fit(bf.Removal(), passes(*catch, effort=effort), draws=4000)
-    assert gap(fit, sizes, exact + stats.lognorm.logpdf(sizes, 2, scale=98)) < 0.025
+    agrees(fit, sizes, exact + stats.lognorm.logpdf(sizes, 2, scale=98))
     assert fit.element("q") == pytest.approx(-np.log1p(-fit.element("p")) / 2)
 
 
@@ -63,14 +63,14 @@ def test_removal_with_varying_effort_agrees_with_enumeration():
 def test_two_samples_agree_with_enumeration(likelihood, counts):
     marked, caught, recaptured = counts
     handled = marked + caught - recaptured
-    sizes = np.arange(handled, 400_000)
+    sizes = np.arange(handled, 100 * handled if recaptured else 400_000)
     exact = (
         stats.binom.logpmf(recaptured, caught, marked / sizes)
         if likelihood == "binomial"
         else stats.hypergeom.logpmf(recaptured, sizes, marked, caught)
     )
     fit = bf.fit(bf.MarkRecapture(likelihood=likelihood), two_samples(*counts), draws=4000)
-    assert gap(fit, sizes, exact + stats.lognorm.logpdf(sizes, 2, scale=10 * handled)) < 0.025
+    agrees(fit, sizes, exact + stats.lognorm.logpdf(sizes, 2, scale=10 * handled))
 
 
 def test_the_multinomial_agrees_with_enumeration():
@@ -78,9 +78,10 @@ def test_the_multinomial_agrees_with_enumeration():
     exact = gammaln(sizes + 1) - gammaln(sizes - 162 + 1)
     exact += betaln(caught + 1, sizes[:, None] - caught + 1).sum(axis=1)
     model = bf.MarkRecapture(likelihood="multinomial", priors={"N": "Uniform(162, 3000)", "p": "Beta(1, 1)"})
-    assert gap(bf.fit(model, VISITS, draws=4000), sizes, exact) < 0.025
+    agrees(bf.fit(model, VISITS, draws=4000), sizes, exact)
 
 
+@pytest.mark.slow
 def test_the_multinomials_default_priors_do_not_drag_n_down_over_many_visits():
     visits = pd.DataFrame({"caught": 10, "recaptured": [0, 0, 0, 1, 0, 1, 1, 2, 1, 2, 1, 2], "released": 10})
     medians = [

@@ -65,9 +65,9 @@ def test_one_pass_with_an_earlier_capture_probability():
     fit = bf.fit(model, pd.DataFrame({"catch": [60]}), earlier={"calibration": calibration})
     # Under a prior of about 1 / N, the fish missed are negative binomial.
     p = calibration.element("p")
-    exact = 60 + np.random.default_rng(1).negative_binomial(60, p)
-    assert fit.element("N").mean() == pytest.approx(exact.mean(), abs=1)
-    assert fit.element("N").std() == pytest.approx(exact.std(), rel=0.08)
+    mean, variance = 60 / p, 60 * (1 - p) / p**2
+    assert fit.element("N").mean() == pytest.approx(mean.mean(), abs=1)
+    assert fit.element("N").std() == pytest.approx(np.sqrt(variance.mean() + mean.var()), rel=0.08)
 
 
 def test_marks_then_removals_agree_with_one_enumeration():

@@ -56,6 +56,7 @@ def test_each_growth_curve_is_least_squares_and_recovers_the_truth(curve):
     assert summary["sd"].to_numpy() == pytest.approx(np.sqrt(np.diag(covariance)), rel=0.1)
 
 
+@pytest.mark.slow
 def test_the_true_curve_and_error_rank_first():
     models = {
         "true": bf.Growth(),

@@ -57,6 +57,7 @@ def test_forsmark_perch_are_read_in_millimetres_beside_centimetres(shared):
     assert maximum(fits["FM"], "Linf", "K", "t0") == pytest.approx([394.7, 0.1314, -0.634], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_forsmark_catch_rates_pooled(shared):
     path = shared("data/ages/forsmark_perch_catch_curve_dat.csv")
     fits = bf.fit(bf.CatchCurve(pool=True, ages="3+"), path, by="area", columns={"count": "cpue_numbers"})
@@ -105,6 +106,7 @@ def test_the_cutthroat_are_found_not_to_be_closed(shared):
     assert any("does not look closed" in caution for caution in fit.cautions)
 
 
+@pytest.mark.slow
 def test_every_brook_trout_removal_covers_morans_estimate(shared):
     path = shared("data/abundance/BrookTroutNEWP1.csv")
     fits = bf.fit(bf.Removal(), path, by="sample")
