@@ -61,7 +61,7 @@ def _indices(stock: Stock, table: Table, fitted: np.ndarray, replicates: xr.Data
         label = f"Index ({table.unit('index') or 'as in the data'})"
         panels.append(Panel("Year", label, marks, _title(stock, age), log_y=logged))
     caption = "The bands include sampling error, so about 19 points in 20 should lie inside the wider one."
-    return Chart("index", "Fit to the index at each age", caption, panels, small=True)
+    return Chart("index", "Fit to the index at each age", caption, panels)
 
 
 def _title(stock: Stock, age: int) -> str:
