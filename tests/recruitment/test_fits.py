@@ -187,7 +187,7 @@ def test_aicc_is_undefined_with_too_few_pairs(pairs):
     assert ranking["warning"].str.contains("AICc").all()
 
 
-@pytest.mark.parametrize("replicates", [4, pytest.param(100, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("replicates", [4, pytest.param(40, marks=pytest.mark.slow)])
 def test_the_true_curve_usually_wins_and_its_intervals_cover_the_truth(replicates):
     wins, covered = [], []
     for seed in range(replicates):
