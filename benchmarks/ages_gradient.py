@@ -50,7 +50,7 @@ def by_scan(model: Density, point: np.ndarray) -> tuple[np.ndarray, float]:
 
     graph = model.graph
     places = {name: [model.names.index(each) for each in held] for name, held in graph.elements.items()}
-    places |= dict.fromkeys(model.deviations, list(range(len(model.names), model.size)))
+    places |= {name: list(range(len(model.names), model.size)) for name in model.deviations}
     order = np.concatenate([places[each.name] for each in graph.model.free_RVs])
     peer = graph.model.logp_dlogp_function(ravel_inputs=True, mode="NUMBA")._pytensor_function
     slot = pt.vector()
