@@ -111,8 +111,8 @@ def test_a_saved_fit_gives_the_same_advice_and_plots(tmp_path):
 
 def test_a_fit_of_another_curve_is_not_taken_for_this_one():
     earlier = {
-        "growth": bf.fit(bf.Growth(curve="gompertz", priors={"Linf": 500, "K": 0.3, "t0": 2, "sigma": 9})),
-        "eggs": bf.fit(bf.Fecundity(priors={"a": 0.002, "b": 3.2, "sigma": 0.1})),
+        "growth": bf.fit(bf.Growth(curve="gompertz", priors={"Linf": 500, "K": 0.3, "t0": 2})),
+        "eggs": bf.fit(bf.Fecundity(priors={"a": 0.002, "b": 3.2})),
     }
     priors = LIFE | RATES | dict.fromkeys(("Linf", "K", "t0"), "from:growth")
     with pytest.raises(bf.InputError, match="set growth=gompertz"):
