@@ -100,9 +100,9 @@ def _crowding_findings(form: Crowded, draws: xr.Dataset) -> list[str]:
         if form.fitted:
             said.append(
                 f"Crowding takes a share of {estimate(draws['crowding'])} from the yearly increment. The "
-                "prior allows no strength of exactly 0, so compare this fit with one without crowding, by "
-                "AICc and by leaving out the future: LOO can hardly tell them apart, as next year's lengths "
-                "reveal a left-out year's growth."
+                "prior allows no strength of exactly 0, so compare this fit with one without crowding. Read "
+                "AICc as well as LOO, which has little power here: next year's lengths reveal a left-out "
+                "year's growth."
             )
     if "equilibrium_biomass" in draws and not form.fitted:
         said.append(f"Equilibrium biomass is {estimate(draws['equilibrium_biomass'], weight)}.")
