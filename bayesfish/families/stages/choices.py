@@ -56,5 +56,11 @@ def rates_of(given: Sequence[float]) -> np.ndarray:
     return np.unique(given)
 
 
+def fish(strategy: str) -> str:
+    """The fish that a strategy takes, for a sentence."""
+    plurals = {"all": "every stage", "yearling": "yearlings", "juvenile": "juveniles", "adult": "adults"}
+    return plurals.get(strategy, str(strategy))
+
+
 def percent(rates: np.ndarray | xr.DataArray) -> np.ndarray:
     return 100 * np.asarray(rates)

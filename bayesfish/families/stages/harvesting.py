@@ -17,6 +17,7 @@ from bayesfish.families.stages.choices import (
     RATES,
     Responses,
     Strategies,
+    fish,
     percent,
     rates_of,
     responses_of,
@@ -75,7 +76,7 @@ def _against_harvest(model: "Stages", table: Table, values: xr.Dataset, response
         marks: list[Mark] = [Band(rate, each)]
         if rate[0] == 0 and not np.isnan(each[0]).all():
             marks.append(Reference(y=float(np.nanmedian(each[0])), label="unharvested"))
-        panels.append(Panel("Harvest (% a year)", label, marks, f"Harvest of {strategy}"))
+        panels.append(Panel("Harvest (% a year)", label, marks, f"Harvesting {fish(strategy)}"))
     caption = "Above the unharvested level, harvest backfires. Where a curve reaches 0, the stock collapses."
     if values["cycling"].any():
         caption += " Some draws cycle around the equilibrium shown."
@@ -91,10 +92,12 @@ def collapse(model: "Stages", table: Table, draws: xr.Dataset, *, strategies: St
     said = []
     for name, each in zip(chosen, rates, strict=True):
         if (never := float(np.isnan(each).mean())) == 1:
-            said.append(f"No harvest of {name} collapses the stock.")
+            said.append(f"No harvest of {fish(name)} collapses the stock.")
         else:
             unless = f"; the chance that no such harvest does is {chance(never)}" if never else ""
-            said.append(f"Harvest of {name} collapses the stock at a yearly {_share(100 * each)}{unless}.")
+            said.append(
+                f"Harvesting {fish(name)} collapses the stock at a yearly {_share(100 * each)}{unless}."
+            )
     values = xr.Dataset({"collapse_rate": (("strategy", "draw"), rates)}, {"strategy": list(chosen)})
     return Analysis(values, findings=said)
 
@@ -146,7 +149,13 @@ def overcompensation(
     first = values.isel(response=0)
     share = values["overcompensation"].mean("draw")
     panels = [
-        Panel("Fish counted", "Probability", [Bars(list(sums), each)], f"Harvest of {name}", y_limits=(0, 1))
+        Panel(
+            "Fish counted",
+            "Probability",
+            [Bars(list(sums), each)],
+            f"Harvesting {fish(name)}",
+            y_limits=(0, 1),
+        )
         for name, each in zip(chosen, share.to_numpy(), strict=True)
     ]
     caption = "The chance that some constant harvest leaves more of these fish than no harvest would."
@@ -174,9 +183,9 @@ def verdicts(values: xr.Dataset) -> list[str]:
         own = values.sel(strategy=name)
         share, rose = float(own["overcompensation"].mean()), own.isel(draw=own["increase_percent"] > 0)
         if share < 0.01:
-            harmless.append(str(name))
+            harmless.append(fish(name))
             continue
-        line = f"Harvest of {name} can raise {what}" + (
+        line = f"Harvesting {fish(name)} can raise {what}" + (
             "." if certain else f", with a chance of {chance(share)}."
         )
         if rose.sizes["draw"]:
@@ -186,18 +195,18 @@ def verdicts(values: xr.Dataset) -> list[str]:
             )
             safe = own["safe_rate"].where(own["increase_percent"].notnull(), 0).fillna(np.inf)
             enough = float(np.quantile(safe, 0.95, method="higher"))
-            sure = "" if certain else " with 95% probability"
+            sure = "" if certain else " in 95% of draws"
             if np.isinf(enough):
                 line += f" None of the rates tried is heavy enough to avoid a rise{sure}."
             elif enough > 0:
-                line += f" A rate of {100 * enough:.3g}% or more avoids a rise{sure}."
+                line += f" From a rate of {100 * enough:.3g}% up there is no rise{sure}."
         said.append(line)
     if harmless:
         whom = listing(harmless).replace(" and ", " or ")
         said.append(
             f"No harvest of {whom} raises {what}."
             if certain
-            else f"The chance that harvest of {whom} raises {what} is under 1%."
+            else f"The chance that harvesting {whom} raises {what} is under 1%."
         )
     return said
 

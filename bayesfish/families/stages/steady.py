@@ -75,8 +75,8 @@ def describe(found: xr.Dataset, when: str) -> list[str]:
     }
     for fate, happens in fates.items():
         if happens.any():
-            odds = "" if certain else f"the chance is {chance(float(happens.mean()))} that "
-            said.append(f"{when}, {odds}the stock {fate}.")
+            odds = "" if certain else f" in {chance(float(happens.mean()))} of draws"
+            said.append(f"{when}, the stock {fate}{odds}.")
     if not any(happens.any() for happens in fates.values()):
         said.append(f"It is stable: the largest eigenvalue has a modulus of {estimate(found['stability'])}.")
     return said

@@ -21,6 +21,7 @@ from bayesfish.families.stages.choices import (
     RATES,
     Responses,
     Strategies,
+    fish,
     rates_of,
     responses_of,
     strategies_of,
@@ -122,7 +123,9 @@ def _turning_points(found: xr.Dataset) -> list[str]:
     verb = "can raise" if found.sizes["draw"] == 1 else "can probably raise"
     for name in found["parameter"].to_numpy():
         least = found["value"].where(likely.sel(parameter=name)).min("value").dropna("strategy")
-        starts = [f"{value:g} for harvest of {strategy}" for strategy, value in least.to_series().items()]
+        starts = [
+            f"{value:g} for harvest of {fish(strategy)}" for strategy, value in least.to_series().items()
+        ]
         said.append(
             f"The least {name} tried at which harvest {verb} {found['response'].item()} numbers is "
             f"{listing(starts)}."
@@ -135,11 +138,13 @@ def _turning_points(found: xr.Dataset) -> list[str]:
 def _sweep_chart(found: xr.Dataset) -> Chart:
     certain, first = found.sizes["draw"] == 1, found.isel(response=0)
     shown = first["increase_percent" if certain else "overcompensation"].mean("draw")
+    # Past the last equilibrium, as at an adult survival of 1, a probability of 0 would be an artefact.
+    shown = shown.where(first["increase_percent"].notnull().any("draw") | (shown.cumsum("value") == 0))
     label = "Greatest increase (%)" if certain else "Probability of overcompensation"
     names, panels = [str(name) for name in found["parameter"].to_numpy()], []
     for name in names:
         lines = [
-            Line(found["value"], shown.sel(parameter=name, strategy=strategy), f"harvest of {strategy}")
+            Line(found["value"], shown.sel(parameter=name, strategy=strategy), f"harvest of {fish(strategy)}")
             for strategy in found["strategy"].to_numpy()
         ]
         panels.append(Panel(name, label, lines, y_limits=None if certain else (0, 1)))
@@ -187,7 +192,7 @@ def threshold(
         {"strategy": list(chosen)},
     )
     events: Mapping[str, np.ndarray] = {
-        f"Light harvest of {name} raises {response} numbers": each
+        f"Light harvest of {fish(name)} raises {response} numbers": each
         for name, each in zip(chosen, backfires, strict=True)
     } | {"The unharvested stock cycles": cycles}
     said = [
