@@ -111,7 +111,8 @@ def _checked(
         raise InputError(f"it has no default; give the {parameter.meaning} as a value or a prior")
     prior = parse_prior(spec)
     if isinstance(prior, Distribution):
-        return prior.within(parameter.support)
+        # A count's lower bound is the fish handled: cutting there is learning, not a sign of a mistake.
+        return prior.within(parameter.support, 1e-3 if parameter.whole else 0.5)
     if isinstance(prior, Earlier):
         if earlier is None:
             return replace(prior, support=parameter.support)

@@ -94,12 +94,12 @@ class Distribution:
     def draw(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> np.ndarray:
         return self.quantile(rng.random(shape))
 
-    def within(self, allowed: Support) -> "Distribution":
-        """This distribution cut off outside `allowed`; refused if most of it would go."""
+    def within(self, allowed: Support, least: float = 0.5) -> "Distribution":
+        """This distribution cut off outside `allowed`; refused unless the share `least` of it is left."""
         cut = replace(self, support=self.support & allowed)
         if cut == self:
             return self
-        if cut.support.lower >= cut.support.upper or not cut.mass() >= 0.5 * self.mass():
+        if cut.support.lower >= cut.support.upper or not cut.mass() >= least * self.mass():
             raise InputError(f"most of {self} lies outside the possible values ({allowed}); move it inside")
         return cut
 

@@ -193,6 +193,11 @@ def test_catches_that_rise_give_a_possible_answer_and_a_warning():
     assert any("no depletion" in each and "comes from the prior" in each for each in fit.cautions)
 
 
+def test_a_prior_may_lie_mostly_below_the_fish_handled():
+    size = bf.fit(bf.Removal(priors={"N": "Uniform(0, 100)"}), passes(40, 20, 10)).element("N")
+    assert 70 <= size.min() < size.max() < 100
+
+
 def test_an_empty_last_pass_is_good_data():
     fit = bf.fit(bf.Removal(), passes(11, 3, 0))
     assert (fit.status, fit.cautions) == ("ok", ())
