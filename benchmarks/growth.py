@@ -1,5 +1,6 @@
 """Growth on the 7,434 Forsmark perch and on ten times as many: the whole command, saving its fit."""
 
+import os
 import tempfile
 from pathlib import Path
 
@@ -19,13 +20,16 @@ def measure() -> list[Result]:
         data, out = Path(folder, "perch.csv"), Path(folder, "perch.nc")
         for fish in (perch[::100], perch[::100], perch, many):  # the first run warms the caches
             fish.to_csv(data, index=False)
-            runs.append(process([*COMMAND, "fit", "growth", data, "--out", out]))
+            # CPU time: the smaller run is little more than start-up, and wall time is too noisy to subtract.
+            before = sum(os.times()[2:4])
+            _, peak = process([*COMMAND, "fit", "growth", data, "--out", out])
+            runs.append((sum(os.times()[2:4]) - before, peak))
         with xr.open_datatree(out) as saved:
             chains, draws, terms = saved["log_likelihood"]["observations"].shape
     _, (start, _), (once, small), (tenfold, large) = runs
     return [
         Result(
-            "Growth: time per fish for 74,340 perch over that for 7,434, less start-up",
+            "Growth: CPU time per fish for 74,340 perch over that for 7,434, less start-up",
             (tenfold - start) / (once - start) / 10,
             at_most=1.5,
             detail=f"{tenfold:.1f} s and {once:.1f} s; 75 fish take {start:.1f} s",

@@ -13,7 +13,7 @@ from bayesfish.common.wording import estimate
 from bayesfish.dynamics.maths import log
 from bayesfish.families.abundance import marks, weights
 from bayesfish.families.abundance.occasions import size_panel, size_parameter
-from bayesfish.families.charts import Band, Chart, Panel, Points
+from bayesfish.families.charts import Band, Chart, Mark, Panel, Points
 from bayesfish.families.model import Criterion, Model
 from bayesfish.families.parameters import Parameter
 from bayesfish.families.priors import lognormal
@@ -206,7 +206,7 @@ class MarkRecapture(Model):
         if not len(table):
             return []
         rows, along = _telling(table), np.linspace(0, table["marked"].max(), 20)
-        shares = [
+        shares: list[Mark] = [
             Band(along, along[:, None] / draws["N"].to_numpy(), "fitted"),
             Points(table["marked"][rows], table["recaptured"][rows] / table["caught"][rows], "observed"),
         ]

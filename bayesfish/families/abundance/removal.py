@@ -18,7 +18,7 @@ from bayesfish.families.abundance.occasions import (
     size_panel,
     size_parameter,
 )
-from bayesfish.families.charts import Band, Chart, Panel, Points
+from bayesfish.families.charts import Band, Chart, Mark, Panel, Points
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Parameter
 from bayesfish.families.priors import beta
@@ -156,7 +156,7 @@ class Removal(Model):
         if not len(table):
             return []
         passes = np.arange(1, len(table) + 1)
-        marks = [
+        marks: list[Mark] = [
             Band(passes, _expected(table, draws), "expected"),
             Points(passes, table["catch"], "observed"),
         ]

@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from bayesfish.common.errors import InputError
 from bayesfish.common.wording import chance, estimate, figure, listing
 from bayesfish.families.analysis import Analysis
-from bayesfish.families.charts import Band, Chart, Line, Panel, Points
+from bayesfish.families.charts import Band, Chart, Line, Mark, Panel, Points
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:
@@ -143,7 +143,7 @@ def _chart(found: xr.Dataset) -> Chart:
     if "ec" in found:
         years, ec = found["year"].to_numpy(), found["ec"].broadcast_like(found["break_even_ec"])
         low, middle, high = ec.quantile([0.025, 0.5, 0.975], "draw").to_numpy()
-        marks = [
+        marks: list[Mark] = [
             Band(years, np.tile(even, (len(years), 1)), "break-even"),
             Points(years, middle, "harvested", low, high),
         ]

@@ -57,13 +57,13 @@ def _states(model: "Biomass", graph: Graph, table: Table, line: Timeline) -> Val
     states = pt.concatenate([first[None], later])
     biomass = exp(states)
     shown = len(line.times) if pulse else -1
-    graph.report("biomass", biomass[:shown], time=line.times if pulse else line.years)
+    graph.report("biomass", biomass[:shown], time=list(line.times if pulse else line.years))
     graph.report("biomass_end", biomass[-1])
     if pulse:
         left = maximum(biomass[:-1] - line.harvest, 0)
         years = np.diff(line.times)
         mean = line.by_year(curve.integral(left, curve.grow(left, years, p), years, p))
-        graph.report("mean_biomass", mean, year=line.years)
+        graph.report("mean_biomass", mean, year=list(line.years))
     return states
 
 
