@@ -100,6 +100,7 @@ def test_risks_are_rows_of_the_forecast(cli, schaefer, tmp_path):
     assert (tmp_path / "f.nc").exists()
 
 
+@pytest.mark.slow
 def test_several_fits_are_averaged_by_the_weights_of_compare(cli, schaefer, fox):
     ranking = cli("compare", schaefer, fox, "--future", 1, "--format", "csv").table
     weights = dict(zip(ranking["hypothesis"], ranking["weight"], strict=True))
@@ -108,6 +109,9 @@ def test_several_fits_are_averaged_by_the_weights_of_compare(cli, schaefer, fox)
     ran = cli("forecast", schaefer, fox, *PLAN, "--format", "csv")
     assert_same(ran, expected.summary())
     assert "compare" in ran.err
+
+
+def test_given_weights_replace_those_of_compare(cli, schaefer, fox):
     only_fox = cli("forecast", schaefer, fox, *PLAN, "--weight", "fox=1", "--weight", "schaefer=0")
     assert only_fox.out == cli("forecast", fox, *PLAN).out
 
