@@ -7,4 +7,17 @@ from bayesfish.families.parameters import Parameter
 from bayesfish.families.priors import beta, lognormal, normal
 from bayesfish.tables.roles import Role
 
-__all__ = ["Analysis", "Band", "Chart", "Line", "Panel", "Parameter", "Points", "Population", "Role", "beta", "lognormal", "normal"]
+__all__ = [
+    "Analysis",
+    "Band",
+    "Chart",
+    "Line",
+    "Panel",
+    "Parameter",
+    "Points",
+    "Population",
+    "Role",
+    "beta",
+    "lognormal",
+    "normal",
+]

@@ -53,7 +53,7 @@ class Peel:
 
 
 class Refits:
-    """Refits of one fit. Each has half its draws, and is checked and retried as any fit is."""
+    """Refits of one fit. Each has half its draws, and is checked as any fit is, with one try fewer."""
 
     def __init__(self, fit: Fit, seed: int) -> None:
         self.fit, self.seed = fit, seed
@@ -121,4 +121,4 @@ class Refits:
         chains = self.fit.settings["chains"]
         draws = max(self.fit.settings["draws"] // 2, 2000 // chains)
         rng = np.random.default_rng([self.seed, abs(int(unit))])
-        return sampling.sample(density, rng, draws, chains, **how)  # type: ignore[arg-type]
+        return sampling.sample(density, rng, draws, chains, most_tries=3, **how)  # type: ignore[arg-type]

@@ -14,6 +14,7 @@ from bayesfish.inference.fit import Fit
 from bayesfish.inference.fitting import Sampling, fit_prepared
 from bayesfish.inference.likelihood import NoMaximum, likelihood_density, maximise
 
+_FINITE_VARIANCE = 0.5  # the Pareto k up to which importance weights have one
 _LEAST_YEARS = 5  # that a fit must keep, for its prediction of the next to be scored
 
 
@@ -72,13 +73,17 @@ def _leave_one_out(fit: Fit, scores: Scores, again: Refits, budget: int) -> None
     loo, shapes = criteria.psis_loo(terms, min(1, np.nan_to_num(effective / terms.shape[1], nan=1)))
     high = [int(n) for n in np.argsort(-shapes) if shapes[n] > criteria.highest_pareto_k(terms.shape[1])]
     scores.loo, scores.waic, scores.pareto_k = loo, criteria.waic(terms), float(shapes.max())
+    # Where many years fail, as when each pins a state of its own, those that just pass are biased too.
+    near = [int(n) for n in np.argsort(-shapes) if shapes[n] > _FINITE_VARIANCE and n not in high]
+    wanted = high + near * (len(high) >= len(labels) / 4)
     doubtful, refitted = high[budget:], []
     try:
-        for n in high[:budget]:
+        for n in wanted[:budget]:
             without, sound = again.without(labels[n])
-            loo[n] = criteria.bridged_score(without.astype(float), terms[n].astype(float))
-            refitted.append(n)
-            doubtful += [n] * (not sound)
+            if sound or n in high:
+                loo[n] = criteria.bridged_score(without.astype(float), terms[n].astype(float))
+                refitted.append(n)
+                doubtful += [n] * (not sound)
     except InputError as error:
         scores.warnings.append(str(error))
         doubtful = sorted({*doubtful, *high} - {*refitted})

@@ -108,6 +108,9 @@ class Model(Options):
         """The parameters in use under these options, with default priors scaled to the data."""
         raise NotImplementedError
 
+    def check_source(self, name: str, source: "Model") -> None:
+        """Refuse a `from:` prior for the parameter `name` if the `source` fit gives it another meaning."""
+
     def generate(self, graph: "Graph", table: Table) -> None:
         """Write the states and the likelihood into `graph`. Called only when there are data."""
 

@@ -148,5 +148,6 @@ def pooled(chains: xr.Dataset) -> xr.Dataset:
     variables = {}
     for name, variable in chains.items():
         values = np.moveaxis(variable.to_numpy().reshape(-1, *variable.shape[2:]), 0, -1)
-        variables[name] = (*variable.dims[2:], "draw"), np.ascontiguousarray(values)
+        # A copy makes arithmetic along the draws quicker, but is not worth the memory of a large array.
+        variables[name] = (*variable.dims[2:], "draw"), values if values.size > 300_000 else values.copy()
     return xr.Dataset(variables, chains.drop_vars(["chain", "draw"], errors="ignore").coords)

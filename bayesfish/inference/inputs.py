@@ -113,6 +113,9 @@ def prepare(
 
     updated = bool(len(table)) and type(model).generate is not Model.generate
     priors = choose_priors(model.parameters(table), model.priors, None if earlier is None else draws, updated)
+    for element, prior in choose_priors(model.parameters(table), model.priors).items():
+        if isinstance(prior, Earlier) and earlier is not None:
+            model.check_source(element, source(prior.source).model)
     for name, kept in {p.source: p.draws.size for p in priors.values() if isinstance(p, Earlier)}.items():
         if earlier is not None:
             if dropped := source(name).draws.sizes["draw"] - kept:

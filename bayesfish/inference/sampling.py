@@ -18,7 +18,6 @@ _PILOTS = Effort(tune=80, draws=40), Effort(tune=60, draws=100)
 # Each remedy for divergences: smaller steps, and states held nearer their usual path, so that one bad year
 # cannot run on into a collapse.
 _CARE = ((0.85, 0.0), (0.95, 0.25), (0.985, 0.5), (0.997, 1.0))
-_MOST_TRIES = 4
 _MOST_THINNING = 10
 _AMPLE_ESS = 1500  # at which chance alone seldom lifts any of many R-hats over the limit
 
@@ -52,12 +51,13 @@ def sample(
     watched: Watched | None = None,
     hidden: Hidden | None = None,
     warm: Sample | None = None,
+    most_tries: int = 4,
 ) -> Run:
     """Draw from the posterior without the `hidden` observations. `warm` draws take the pilot's place."""
     program = density.program([density.log_posterior(hidden)])
     earlier, care = pilot(density, program, rng) if warm is None else (warm, 0)
     thin = 1
-    for tries in range(1, _MOST_TRIES + 1):
+    for tries in range(1, most_tries + 1):
         accept, pull = _CARE[care]
         guide, effort = (
             Guide.learnt(earlier, pull),

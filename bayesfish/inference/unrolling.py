@@ -139,10 +139,11 @@ class Unroller:
 
     def _update(self, node: Any, whole: Any, part: Any, *index: Any) -> np.ndarray:
         whole, part = _objects(whole).copy(), _objects(part)
-        if node.op.set_instead_of_inc:
-            return _perform(node, [whole, part, *index])[0]  # type: ignore[no-any-return]
-        settle = np.frompyfunc(settled, 1, 1)
-        return _perform(node, [_objects(settle(whole)), _objects(settle(part)), *index])[0]  # type: ignore[no-any-return]
+        if not node.op.set_instead_of_inc:
+            whole, part = (_objects(np.frompyfunc(settled, 1, 1)(each)) for each in (whole, part))
+        (updated,) = _perform(node, [whole, part, *index])
+        # Setting a single element stores the array around the term too.
+        return _objects(np.frompyfunc(lambda x: x[()] if isinstance(x, np.ndarray) else x, 1, 1)(updated))
 
     def _scan(self, op: Any, values: list[Any]) -> list[Any]:
         """Unroll a scan as `Graph.recur` writes it: sequences, states one step back, and constants."""

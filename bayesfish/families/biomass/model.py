@@ -19,7 +19,7 @@ from bayesfish.families.biomass.timeline import Timeline
 from bayesfish.families.curves import curve_option, own_parameters
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Parameter
-from bayesfish.families.priors import Distribution, lognormal
+from bayesfish.families.priors import Distribution, Support, lognormal
 from bayesfish.tables.roles import Role
 from bayesfish.tables.table import Table
 
@@ -174,7 +174,9 @@ class Biomass(Model):
         if self.has_capacity and (
             "depletion" in self.priors or not ("B0" in self.priors or measured_from_start)
         ):
-            parameters.append(Parameter("depletion", lognormal(0.8, 0.5), "first biomass over K"))
+            parameters.append(
+                Parameter("depletion", lognormal(0.8, 0.5).within(Support(0, 1.3)), "first biomass over K")
+            )
         else:
             parameters.append(
                 Parameter("B0", _about(typical, 1), "biomass at the start of the first year", unit)
@@ -209,7 +211,7 @@ class Biomass(Model):
 
     def _growth_rate_prior(self) -> Distribution:
         if self.resilience is None:
-            return lognormal(0.3, 0.8)
+            return lognormal(0.3, 0.7).within(Support(0, 1.8))  # yearly steps oscillate from 2
         low, high = RESILIENCE[self.resilience]
         return lognormal(np.sqrt(low * high), np.log(high / low) / 4)
 
