@@ -30,14 +30,14 @@ LOGNORMAL = {
 }
 PRIORS = {"depletion": 1} | {name: f"LogNormal(median={m}, sigma={s})" for name, (m, s) in LOGNORMAL.items()}
 
-JAGS_MODEL = """model {
-  %s
+JAGS_PRIORS = "".join(f"{name} ~ dlnorm(log({m}), pow({s}, -2))\n" for name, (m, s) in LOGNORMAL.items())
+JAGS_LIKELIHOOD = """
   P[1] ~ dlnorm(0, pow(sigma_process, -2))
   for (t in 2:N) {
     P[t] ~ dlnorm(log(max(P[t-1] + r * P[t-1] * (1 - P[t-1]) - C[t-1] / K, 0.001)), pow(sigma_process, -2))
   }
   for (t in 1:N) { I[t] ~ dlnorm(log(q * K * P[t]), pow(sigma_index, -2)) }
-}""" % "\n  ".join(f"{name} ~ dlnorm(log({m}), pow({s}, -2))" for name, (m, s) in LOGNORMAL.items())  # noqa: UP031
+"""
 
 
 def measure() -> Iterator[Result]:
@@ -94,12 +94,12 @@ def _gradient_seconds(years: int) -> float:
 
 
 def _jags(table: pd.DataFrame, steps: int = 200_000) -> tuple[float, dict[str, float]]:
-    """The seconds that JAGS needs for an effective size of 1,000 with a chain on each of two cores; its medians."""
+    """JAGS's seconds to an effective size of 1,000, with a chain on each of two cores; its medians."""
     if not shutil.which("jags"):
         raise Skip("JAGS is not installed")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "model.bug").write_text(JAGS_MODEL)
+        (folder / "model.bug").write_text(f"model {{\n{JAGS_PRIORS}{JAGS_LIKELIHOOD}}}")
         columns = {"C": table["obsC"], "I": table["obsI"]}
         lines = [f"{key} <- c({', '.join(map(str, values))})" for key, values in columns.items()]
         (folder / "data.R").write_text("\n".join([*lines, f"N <- {len(table)}"]))

@@ -12,7 +12,18 @@ from bayesfish.cli import app
 from bayesfish.families import FAMILIES, family
 
 PACKAGE = Path(bf.__file__).parent
-LAYERS = "common tables dynamics families inference management evaluation report study cli".split()
+LAYERS = [
+    "common",
+    "tables",
+    "dynamics",
+    "families",
+    "inference",
+    "management",
+    "evaluation",
+    "report",
+    "study",
+    "cli",
+]
 
 
 def imports(path):

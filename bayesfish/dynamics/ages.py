@@ -177,7 +177,7 @@ class LifeCycle:
 
     def _eggs(self, state: State, seen: list[Value], older: list[Value], year: Year) -> State:
         spawners = state["fish"] if self.delay else [-np.inf, *older]
-        after = {}
+        after: State = {}
         for name, now in self._spawning(spawners, seen, state["length"]).items():
             laid = [*state[f"{name}laid"], now]
             if self.egg_lag and len(laid) > 1 and not name:  # fish that have died lay no eggs

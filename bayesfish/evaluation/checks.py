@@ -55,12 +55,38 @@ def sampler_health(fit: Fit) -> Findings:
     ess, r_hat = mixing(np.reshape(values, (-1, shape["chain"], shape["draw"])))
     ess, r_hat = np.nan_to_num(ess, nan=np.inf), np.nan_to_num(r_hat, nan=0)
     share = fit.settings["divergences"] / fit.settings["steps"]
-    cure = "Do not use these draws: narrow a weakly known parameter's prior, simplify the model, or ask for more draws."
+    cure = (
+        "Do not use these draws: narrow a weakly known parameter's prior, simplify "
+        "the model, or ask for more draws."
+    )
     return [
-        judged("r_hat", r_hat.max(), MOST_R_HAT, 0 < r_hat.max() <= MOST_R_HAT, "The chains agree.", f"The chains disagree. {cure}", names[r_hat.argmax()]),
-        judged("ess", ess.min(), LEAST_ESS, LEAST_ESS <= ess.min() < np.inf, "There are enough independent draws.", f"There are too few independent draws. {cure}", names[ess.argmin()]),
-        judged("divergences", share, MOST_DIVERGENT, share <= MOST_DIVERGENT, "The sampler hardly ever lost its way.", f"The sampler often lost its way. {cure}"),
-    ]  # fmt: skip
+        judged(
+            "r_hat",
+            r_hat.max(),
+            MOST_R_HAT,
+            0 < r_hat.max() <= MOST_R_HAT,
+            "The chains agree.",
+            f"The chains disagree. {cure}",
+            names[r_hat.argmax()],
+        ),
+        judged(
+            "ess",
+            ess.min(),
+            LEAST_ESS,
+            LEAST_ESS <= ess.min() < np.inf,
+            "There are enough independent draws.",
+            f"There are too few independent draws. {cure}",
+            names[ess.argmin()],
+        ),
+        judged(
+            "divergences",
+            share,
+            MOST_DIVERGENT,
+            share <= MOST_DIVERGENT,
+            "The sampler hardly ever lost its way.",
+            f"The sampler often lost its way. {cure}",
+        ),
+    ]
 
 
 def _findings(verdicts: list[Verdict]) -> list[str]:

@@ -27,7 +27,10 @@ def prior_predictive(fit: Fit, rng: np.random.Generator) -> Findings:
     try:
         points = simulator.from_priors(min(1000, max(100, 2_000_000 // len(seen))), rng)
     except InputError:
-        advice = "Under the priors the stock almost never survives the recorded removals. Check their size and units."
+        advice = (
+            "Under the priors the stock almost never survives the recorded "
+            "removals. Check their size and units."
+        )
         return [Verdict("prior_predictive", 0, LEVEL, "fail", advice)]
     replicates = stacked(fit, simulator.evaluator.replicates(points, simulator.guide, rng))
     replicates = replicates[:, ~np.isnan(replicates).any(axis=0)]
@@ -43,7 +46,8 @@ def prior_predictive(fit: Fit, rng: np.random.Generator) -> Findings:
         LEVEL,
         p >= LEVEL,
         "The priors alone could well have given data at this level.",
-        f"The priors alone nearly always give {'lower' if places[worst] > 0.5 else 'higher'} values of {roles[worst]} "
+        "The priors alone nearly always give "
+        f"{'lower' if places[worst] > 0.5 else 'higher'} values of {roles[worst]} "
         "than were seen. Check that they are in the data's units.",
     )
     low, middle, high = np.quantile(drawn, [0.025, 0.5, 0.975], axis=1, method="nearest")
@@ -54,7 +58,7 @@ def prior_predictive(fit: Fit, rng: np.random.Generator) -> Findings:
 
 
 def prior_influence(fit: Fit, again: Refits) -> Findings:
-    """Prior-to-posterior ratios, power-scaling sensitivity and conflict; a vector is judged by its worst element."""
+    """Prior-to-posterior ratios, sensitivity and conflict. A vector is judged by its worst element."""
     names = ("prior_posterior_ratio", "prior_sensitivity", "prior_conflict")
     if fit.method != "nuts" or not fit.free:
         return [skipped(name, "No prior bears on this fit.") for name in names]
@@ -73,7 +77,10 @@ def prior_influence(fit: Fit, again: Refits) -> Findings:
         found.append(_mild(judged(names[0], variance, _UNLEARNT, learnt, good, bad, name)))
     for name in _worst(sensitivity):
         good = "A firmer or looser set of priors would hardly move it."
-        bad = "A firmer or looser set of priors would move it. Make sure that you can defend them, or try others."
+        bad = (
+            "A firmer or looser set of priors would move it. Make sure that you "
+            "can defend them, or try others."
+        )
         found.append(
             _mild(
                 judged(
@@ -83,7 +90,10 @@ def prior_influence(fit: Fit, again: Refits) -> Findings:
         )
     chances = {name: float(1 - (1 - 2 * ndtr(-shift)) ** len(shifts)) for name, shift in shifts.items()}
     fighting = [name for name, p in chances.items() if p < _CONFLICT]
-    bad = f"The data pull {listing(fighting)} away from the prior, so the answer is a compromise. Check that prior."
+    bad = (
+        f"The data pull {listing(fighting)} away from the prior, so the answer is "
+        "a compromise. Check that prior."
+    )
     found.append(
         judged(names[2], min(chances.values()), _CONFLICT, not fighting, "No prior fights the data.", bad)
     )

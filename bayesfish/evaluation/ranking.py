@@ -36,9 +36,9 @@ def compare(
 ) -> Results:
     """Rank fits to the same observations, best first. A saved fit's hypothesis is its file's stem.
 
-    Where importance sampling fails, a hypothesis is refitted without that year, at most `refits` times. The last
-    `future` years are each predicted from the years before. With `refits=0` nothing is sampled. `weight` is by
-    stacking; elpd is a log predictive density on the data's own scale, higher being better.
+    Where importance sampling fails, a hypothesis is refitted without that year, at most `refits` times. The
+    last `future` years are each predicted from the years before. With `refits=0` nothing is sampled. `weight`
+    is by stacking; elpd is a log predictive density on the data's own scale, higher being better.
     """
     budget = _Budget(refits=refits, future=future if refits else 0, seed=seed)
     named = _named(fits)
@@ -86,7 +86,10 @@ def incomparable(a: Fit, b: Fit) -> str:
         return f"their observations differ, first at {unit} {where}. {cure}"
     if (ours["measure"] != theirs["measure"]).any():
         kinds = (listing(each["measure"].unique()) for each in (ours, theirs))
-        return f"their likelihoods describe different things ({' against '.join(kinds)}); use one kind of error for both"
+        return (
+            "their likelihoods describe different things "
+            f"({' against '.join(kinds)}); use one kind of error for both"
+        )
     return ""
 
 
@@ -168,12 +171,14 @@ def _findings(table: pd.DataFrame, scores: Mapping[str, Scores], fits: Mapping[s
         unit, count = fits[best].model.units_left_out(fits[best].table)[0], len(np.asarray(scores[best].loo))
         if len(close):
             said.append(
-                f"The data cannot tell {best} from {listing(close, 5)}: {best} predicts left-out {unit}s best, but by "
+                f"The data cannot tell {best} from {listing(close, 5)}: {best} predicts "
+                f"left-out {unit}s best, but by "
                 "too little to rely on. Plans should work under each of them."
             )
         else:
             said.append(
-                f"{best} is clearly the best supported: it leads {gaps.index[0]} by {figure(gaps.iloc[0], 2)} in elpd, "
+                f"{best} is clearly the best supported: it leads {gaps.index[0]} by "
+                f"{figure(gaps.iloc[0], 2)} in elpd, "
                 f"with a standard error of {figure(ranked['diff_se'].iloc[1], 2)}."
             )
         if count < 10:
@@ -203,7 +208,10 @@ def _charts(table: pd.DataFrame) -> list[Chart]:
         return []
     gap, reach = ranked["elpd_diff"].to_numpy(), 2 * ranked["diff_se"].to_numpy()
     marks = Points(list(ranked["hypothesis"]), gap, lower=gap - reach, upper=gap + reach), Reference(y=0)
-    caption = "Bars span two standard errors. A hypothesis is clearly worse only if its bar misses the line and it trails by over 4."
+    caption = (
+        "Bars span two standard errors. A hypothesis is clearly worse only if its bar "
+        "misses the line and it trails by over 4."
+    )
     return [
         Chart("ranking", "Ranking", caption, [Panel("Hypothesis", "elpd behind the best (log units)", marks)])
     ]

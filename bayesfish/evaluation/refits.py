@@ -89,7 +89,7 @@ class Refits:
         return evaluator.summed_by_unit(np.asarray(terms))[position], not run.failures
 
     def peel(self, year: int) -> Peel:
-        """The fit as it would have been made at the end of `year`: no later value reaches it, even as a start."""
+        """The fit as made at the end of `year`: no later value reaches it, even as a start."""
         evaluator = self._evaluator(self.fit.table, self._priors_until(year))
         hidden = evaluator.hiding(evaluator.unit_labels[evaluator.unit_labels > year], year)
         return Peel(year, self._sample(evaluator.density, year, hidden=hidden), evaluator)

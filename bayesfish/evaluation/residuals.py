@@ -20,7 +20,7 @@ _DRAWS, _REPLICATES, _NULLS = 200, 60, 4000
 
 
 def observations(fit: Fit) -> pd.DataFrame:
-    """Every observation, in the order of the replicates: its `value`, `unit` and the `series` it belongs to."""
+    """Every observation's `value`, `unit` and `series`, in the order of the replicates."""
     within, parts = fit.model.series_within(fit.table), []
     for role in map(str, fit.replicates):
         seen = fit.idata["observed_data"][f"observed_{role}"]
@@ -40,7 +40,7 @@ def stacked(fit: Fit, replicates: dict[str, np.ndarray] | None = None) -> np.nda
 
 
 def quantile_of(values: np.ndarray, replicates: np.ndarray, ties: np.ndarray) -> np.ndarray:
-    """Where each value falls among its replicates (last axis), with `ties` (0 to 1) placing it among equals."""
+    """Where each value falls among its replicates (last axis); `ties` (0 to 1) places it among equals."""
     below, equal = (
         (replicates < values[..., None]).sum(axis=-1),
         (replicates == values[..., None]).sum(axis=-1),
@@ -61,7 +61,8 @@ def posterior_predictive(fit: Fit, rng: np.random.Generator) -> Findings:
         least,
         inside >= least,
         f"{inside:.0%} of the observations lie inside their 95% predictive intervals.",
-        f"Only {inside:.0%} of the observations lie inside their 95% predictive intervals. The data scatter more "
+        f"Only {inside:.0%} of the observations lie inside their 95% predictive "
+        "intervals. The data scatter more "
         "than the model allows: free the error term, or look for mistyped values.",
     )
     steps = np.linspace(0, 1, min(len(seen), 200))
@@ -70,7 +71,10 @@ def posterior_predictive(fit: Fit, rng: np.random.Generator) -> Findings:
         Line([0, 1], [0, 1], "expected", dashed=True),
     ]
     panel = Panel("Share of observations", "Quantile in the prediction", marks)
-    caption = "The line should follow the diagonal. If its ends hug 0 and 1, the data scatter more than the model allows."
+    caption = (
+        "The line should follow the diagonal. If its ends hug 0 and 1, the data "
+        "scatter more than the model allows."
+    )
     return [verdict, Chart("posterior_predictive", "Posterior predictive check", caption, [panel])]
 
 
@@ -138,17 +142,32 @@ def patterns(fit: Fit, again: Refits, rng: np.random.Generator) -> Findings:
     seen["residual"] = residuals.values
     where = "through time" if in_time else "along the curve"
     cause = (
-        "Catchability may have drifted, a removal may be missing, or a process may be left out; intervals are then too narrow."
+        "Catchability may have drifted, a removal may be missing, or a process may be "
+        "left out; intervals are then too narrow."
         if in_time
         else "The curve has the wrong shape for these data; try another."
     )
     runs, correlation = residuals.p_value(_same_signs), residuals.p_value(_autocorrelation)
     strength = float(_autocorrelation(residuals.values, follows))
     return [
-        judged("runs", runs, LEVEL, runs >= LEVEL, f"Residuals change sign {where} as often as chance would have it.", f"Residuals stay on one side for long stretches {where}. {cause}"),
-        judged("autocorrelation", correlation, LEVEL, correlation >= LEVEL, f"Neighbouring residuals are no more alike (correlation {strength:.2f}) than by chance.", f"Neighbouring residuals are alike (correlation {strength:.2f}). {cause}"),
+        judged(
+            "runs",
+            runs,
+            LEVEL,
+            runs >= LEVEL,
+            f"Residuals change sign {where} as often as chance would have it.",
+            f"Residuals stay on one side for long stretches {where}. {cause}",
+        ),
+        judged(
+            "autocorrelation",
+            correlation,
+            LEVEL,
+            correlation >= LEVEL,
+            f"Neighbouring residuals are no more alike (correlation {strength:.2f}) than by chance.",
+            f"Neighbouring residuals are alike (correlation {strength:.2f}). {cause}",
+        ),
         *_residual_charts(seen, residuals, "Year" if in_time else "Fitted value"),
-    ]  # fmt: skip
+    ]
 
 
 def _quantile_residuals(
@@ -204,7 +223,7 @@ def _residual_charts(seen: pd.DataFrame, residuals: _Residuals, along: str) -> I
 
 
 def process_deviations(fit: Fit, rng: np.random.Generator) -> Findings:
-    """Whether the process deviations push one way for years together, which is how a state model hides a fault."""
+    """Whether the deviations push one way for years together, which is how latent states hide a fault."""
     found: Findings = []
     for name in fit.settings.get("deviations", ()):
         variable = fit.draws[name]
@@ -222,7 +241,8 @@ def process_deviations(fit: Fit, rng: np.random.Generator) -> Findings:
                 LEVEL,
                 p >= LEVEL,
                 "Good and bad years alternate as chance would have it.",
-                "The stock does better or worse than the model expects for years together. Look for unreported "
+                "The stock does better or worse than the model expects for years "
+                "together. Look for unreported "
                 "removals, a change in catchability or a shift in productivity; forecasts assume none.",
                 name,
             )

@@ -75,7 +75,7 @@ def _mohn_rho(fit: Fit, peels: dict[int, Hindsight], aside: str) -> Findings:
         errors = []
         for year, peel in peels.items():
             end, believed = (
-                max(np.searchsorted(times, year, side="right") - 1, 0),
+                max(int(np.searchsorted(times, year, side="right")) - 1, 0),
                 peel.medians[name].to_numpy(),
             )
             errors += [believed[end] / full[end] - 1] if full[end] else []
@@ -85,8 +85,10 @@ def _mohn_rho(fit: Fit, peels: dict[int, Hindsight], aside: str) -> Findings:
             continue
         rho = float(np.mean(errors))
         bad = (
-            f"Each new year of data has revised it {'down' if rho > 0 else 'up'}, by {abs(rho):.0%} on average, so the "
-            "latest estimate may be off in the same way. Look for a change in catchability or unreported removals."
+            f"Each new year of data has revised it {'down' if rho > 0 else 'up'}, by "
+            f"{abs(rho):.0%} on average, so the "
+            "latest estimate may be off in the same way. Look for a change in "
+            "catchability or unreported removals."
         )
         good = "New years of data have not kept revising it one way."
         found.append(
@@ -95,7 +97,10 @@ def _mohn_rho(fit: Fit, peels: dict[int, Hindsight], aside: str) -> Findings:
         panels.append(Panel("Year", labels.get(name, name), marks, f"Mohn's rho {rho:.2f}"))
     if not found:
         return [skipped("mohn_rho", "This model has no yearly state to revise.")]
-    caption = "Each line is the fit as it would have been made in an earlier year. They should not fan out to one side."
+    caption = (
+        "Each line is the fit as it would have been made in an earlier year. "
+        "They should not fan out to one side."
+    )
     return found + ([Chart("retrospective", "Retrospective peels", caption, panels)] if panels else [])
 
 

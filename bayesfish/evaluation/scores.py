@@ -11,8 +11,9 @@ from bayesfish.evaluation.refits import Refits, posterior_sample, stored_log_lik
 from bayesfish.inference import inputs
 from bayesfish.inference.diagnostics import mixing
 from bayesfish.inference.fit import Fit
-from bayesfish.inference.fitting import Sampling, fit_prepared
+from bayesfish.inference.fitting import fit_prepared
 from bayesfish.inference.likelihood import NoMaximum, likelihood_density, maximise
+from bayesfish.inference.methods import Sampling
 
 _FINITE_VARIANCE = 0.5  # the Pareto k up to which importance weights have one
 _LEAST_YEARS = 5  # that a fit must keep, for its prediction of the next to be scored
@@ -20,7 +21,7 @@ _LEAST_YEARS = 5  # that a fit must keep, for its prediction of the next to be s
 
 @dataclass
 class Scores:
-    """`loo` and `future` are pointwise. What is undefined stays None or NaN, with the reason in `warnings`."""
+    """`loo` and `future` are pointwise. What is undefined stays None or NaN, and `warnings` say why."""
 
     k: int
     n: int

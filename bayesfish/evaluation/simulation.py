@@ -35,8 +35,8 @@ def simulate(
     """A table with its observations drawn afresh; a `replicate` column comes first if there are several.
 
     `data` is the design: its times, removals and filled cells are kept, and its observed values serve only to
-    scale default priors. A model draws its parameters from their priors, and a fit from its posterior. A fit with
-    no `data` surveys its own fitted history again; otherwise process error is drawn afresh too.
+    scale default priors. A model draws its parameters from their priors, and a fit from its posterior. A fit
+    with no `data` surveys its own fitted history again; otherwise process error is drawn afresh too.
     """
     source = load(source) if isinstance(source, str | os.PathLike) else source
     if not isinstance(source, Model | Fit):

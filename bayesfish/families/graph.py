@@ -1,6 +1,6 @@
 """The PyMC model that a family writes its equations into. Importing this imports PyMC."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,7 +57,7 @@ class Graph:
         """Whether a scalar parameter is absent or fixed at zero."""
         return self.priors.get(name, Fixed(0.0)) == Fixed(0.0)
 
-    def deviations(self, name: str, **dims: Sequence[Any]) -> Value:
+    def deviations(self, name: str, **dims: Iterable[Any]) -> Value:
         """Standard normal process deviations, with a keyword for each dimension and its labels.
 
         Write each state as `expected + sigma * deviation`, in that form and on a scale where the state is
@@ -65,7 +65,7 @@ class Graph:
         """
         return pm.Normal(name, dims=self._dims(dims))
 
-    def report(self, name: str, value: Value, **dims: Sequence[Any]) -> Value:
+    def report(self, name: str, value: Value, **dims: Iterable[Any]) -> Value:
         """Keep `value` in the posterior, with a keyword for each dimension and its labels."""
         return pm.Deterministic(name, pt.as_tensor(value), dims=self._dims(dims) or None)
 
@@ -125,7 +125,9 @@ class Graph:
                 inside.update(node.outputs)
                 used += node.inputs
                 nodes.append(node)
-        outside = [each for each in dict.fromkeys(used) if each not in inside and not isinstance(each, Constant)]
+        outside = [
+            each for each in dict.fromkeys(used) if each not in inside and not isinstance(each, Constant)
+        ]
 
         def rebuilt(*arguments: Value) -> list[Value]:
             new = dict(zip(slots + outside, arguments, strict=True))
@@ -144,7 +146,7 @@ class Graph:
         )
         return history if isinstance(history, list) else [history]
 
-    def _dims(self, dims: dict[str, Sequence[Any]]) -> tuple[str, ...]:
+    def _dims(self, dims: dict[str, Iterable[Any]]) -> tuple[str, ...]:
         self.model.add_coords({name: list(labels) for name, labels in dims.items()})
         return tuple(dims)
 

@@ -31,10 +31,10 @@ class Guide:
     """What the sampler's coordinates mean. A poor guide slows sampling, but cannot change the posterior.
 
     The unconstrained parameters, and a target and a log precision for each latent state, are together
-    `offset + z @ slopes`, z being the parameters' coordinates. A state is drawn from the product of two normals:
-    the process's own, and one with that target and precision, which stands for the later data. So it is
-    non-centred where process error is small or nothing is observed, centred where the data pin it, and a blend
-    between, draw by draw.
+    `offset + z @ slopes`, z being the parameters' coordinates. A state is drawn from the product of two
+    normals: the process's own, and one with that target and precision, which stands for the later data. So it
+    is non-centred where process error is small or nothing is observed, centred where the data pin it, and a
+    blend between, draw by draw.
     """
 
     offset: np.ndarray

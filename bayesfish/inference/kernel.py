@@ -1,6 +1,7 @@
 """The one piece of native code: it runs any program, and its gradient by the reverse sweep.
 
-Numba compiles it once per machine. It calls nothing but the C library, so its object code loads without Numba.
+Numba compiles it once per machine. It calls nothing but the C library, so its object code loads without
+Numba.
 """
 
 import math

@@ -19,7 +19,7 @@ class NoMaximum(ArithmeticError):
 
 
 def likelihood_density(model: Model, table: Table, priors: Priors) -> Density:
-    """The model's density with each parameter free over all its possible values, whatever its prior allows."""
+    """The density with each parameter free over all its possible values, whatever its prior allows."""
     supports = {name: each.support for each in model.parameters(table) for name in each.elements}
     return Density(model.graph(table, priors, whole=False), supports)
 
@@ -52,7 +52,7 @@ class Marginal:
         slopes = self.joint.with_gradient(np.vstack([point + steps, point - steps]))[1]
         volume = (slopes - gradient).sum(axis=0) / (2 * (10 * _STEP) ** 2)
         value += (len(curvatures) * np.log(2 * np.pi) - np.log(curvatures).sum()) / 2
-        return value, gradient[:p] + volume[:p] + cross.T @ (self.root @ (self.root.T @ volume[p:]))
+        return float(value), gradient[:p] + volume[:p] + cross.T @ (self.root @ (self.root.T @ volume[p:]))
 
     def _likeliest_states(self, z: np.ndarray) -> tuple[np.ndarray, ...] | None:
         """Newton's method: the point, its value and gradient, the cross derivatives and the curvature."""
@@ -108,7 +108,7 @@ class Maximum:
         return np.concatenate([z, self.marginal.states])
 
     def spread(self) -> tuple[np.ndarray, np.ndarray]:
-        """Axes, one standard error long, of the normal approximation; and those along which there is no peak."""
+        """The normal approximation's axes, one standard error long; and the axes that have no peak."""
         nudges = _STEP * 10 * np.eye(len(self.z))
         second = np.array([self.marginal(self.z + d)[1] - self.marginal(self.z - d)[1] for d in nudges])
         curvatures, axes = np.linalg.eigh(-(second + second.T) / (4 * _STEP * 10))

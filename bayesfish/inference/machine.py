@@ -41,8 +41,8 @@ def kernel() -> tuple[list[int], object]:
 class Function:
     """A program as a function of a point with `size` coordinates.
 
-    The program's first inputs are `offset` plus the point's first coordinates times `matrix`; its other inputs
-    are the point's other coordinates.
+    The program's first inputs are `offset` plus the point's first coordinates times `matrix`; its other
+    inputs are the point's other coordinates.
     """
 
     program: Program

@@ -28,7 +28,7 @@ def labelled(
     values: Mapping[str, np.ndarray],
     **reported: xr.DataArray,
 ) -> xr.Dataset:
-    """The parameters (`values` by element, or else fixed), `reported` variables, and what derives from them."""
+    """The parameters (`values` by element, else fixed), `reported` variables and derived quantities."""
     variables = {}
     for parameter in model.parameters(table):
         rows = [

@@ -73,7 +73,7 @@ def sample(
         if not failures or draws * chains < LEAST_ESS:
             break
         earlier = _unstuck(density, kept, guide)
-        divergent = trace["diverging"].mean() > MOST_DIVERGENT
+        divergent = bool(trace["diverging"].mean() > MOST_DIVERGENT)
         care = min(care + divergent, len(_CARE) - 1)
         longer = np.clip(round(min(_AMPLE_ESS, draws * chains / 2) / ess), 1 if divergent else 2, 3)
         thin = min(thin * int(longer), _MOST_THINNING)
@@ -81,7 +81,7 @@ def sample(
 
 
 def pilot(density: Density, program: Program, rng: np.random.Generator) -> tuple[Sample, int]:
-    """Rough draws from short chains that start at the likeliest of many prior draws, and the care they call for."""
+    """Rough draws from short chains started at the likeliest prior draws, and the care they call for."""
     drawn = draw_from(density.graph.priors, 256, rng)
     free = np.array(
         [each.unconstrain(drawn[name]) for name, each in zip(density.names, density.supports, strict=True)]
@@ -131,7 +131,7 @@ def _parameters(density: Density, run: Run) -> dict[str, np.ndarray]:
 
 
 def _failures(run: Run, watched: Mapping[str, np.ndarray]) -> tuple[list[str], float]:
-    """What is wrong with a run, in a biologist's words and with the remedy last; and its least effective size."""
+    """What is wrong with a run, in a biologist's words; and its least effective size."""
     chains, draws = run.trace["logp"].shape
     if chains * draws < LEAST_ESS:
         return [
@@ -149,12 +149,14 @@ def _failures(run: Run, watched: Mapping[str, np.ndarray]) -> tuple[list[str], f
         failures.append("A chain never moved, so it has not explored the possible values.")
     if (r_hat > MOST_R_HAT).any():
         failures.append(
-            f"The chains disagree about {named(r_hat > MOST_R_HAT)} (R-hat up to {np.nanmax(r_hat):.3f}; it should "
+            f"The chains disagree about {named(r_hat > MOST_R_HAT)} (R-hat up to "
+            f"{np.nanmax(r_hat):.3f}; it should "
             f"be at most {MOST_R_HAT}), so another run could give other answers."
         )
     if (ess < LEAST_ESS).any():
         failures.append(
-            f"The draws of {named(ess < LEAST_ESS)} are worth as few as {figure(np.nanmin(ess), 2)} independent "
+            f"The draws of {named(ess < LEAST_ESS)} are worth as few as "
+            f"{figure(np.nanmin(ess), 2)} independent "
             f"ones ({LEAST_ESS} are needed), so their intervals are rough."
         )
     if run.divergences > MOST_DIVERGENT * chains * run.effort.draws:
@@ -164,7 +166,8 @@ def _failures(run: Run, watched: Mapping[str, np.ndarray]) -> tuple[list[str], f
         )
     if failures:
         failures.append(
-            "Stronger settings did not cure this. The data may fit two different stories, or say too little for "
+            "Stronger settings did not cure this. The data may fit two different "
+            "stories, or say too little for "
             "this model: fix or narrow the prior of a weakly known parameter, or try a simpler hypothesis."
         )
     return failures, float(np.nanmin(ess, initial=chains * draws))

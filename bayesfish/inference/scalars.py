@@ -111,7 +111,7 @@ def operations(tape: Tape) -> dict[str, Callable[..., Any]]:
     def on_settled(function: Callable[..., Any]) -> Callable[..., Any]:
         return lambda *values: function(*map(settled, values))
 
-    return {name: on_settled(function) for name, function in plain.items()} | {
+    keeping_deviations: dict[str, Callable[..., Any]] = {
         "Add": lambda *values: reduce(add, values),
         "Sub": lambda x, y: add(x, multiply(-1.0, y)),
         "Mul": lambda *values: reduce(multiply, values),
@@ -120,3 +120,4 @@ def operations(tape: Tape) -> dict[str, Callable[..., Any]]:
         "Identity": lambda x: x,
         "Cast": lambda x: x,
     }
+    return {name: on_settled(function) for name, function in plain.items()} | keeping_deviations

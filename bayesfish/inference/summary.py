@@ -90,7 +90,7 @@ def _chosen(fit: "Fit", var: str | Sequence[str] | None) -> dict[str, np.ndarray
     if not var:
         draws, long = draws.drop_vars(fit.settings.get("deviations", ())), set(fit.model.series_dims())
         return dict(elements(draws[[name for name in draws if long.isdisjoint(draws[name].dims)]]))
-    rows = {}
+    rows: dict[str, np.ndarray] = {}
     for name in [var] if isinstance(var, str) else var:
         rows |= dict(elements(draws[[name]])) if name in draws else {name: element(draws, name)}
     return rows

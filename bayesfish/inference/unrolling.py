@@ -56,7 +56,8 @@ class Unroller:
                         variable.data if isinstance(variable, Constant) else variable.get_value()
                     )
                 else:
-                    # A check on a distribution's arguments is left out: a bad one gives no finite density anyway.
+                    # A check on a distribution's arguments is left out: a bad one gives no finite density
+                    # anyway.
                     inputs = node.inputs[:1] if isinstance(node.op, CheckAndRaise) else node.inputs
                     if waiting := [each for each in inputs if each not in known]:
                         stack += waiting
@@ -71,7 +72,8 @@ class Unroller:
         name = type(op).__name__
         if any(type(each.type).__name__ == "RandomGeneratorType" for each in node.inputs):
             raise InputError(
-                f"the model has a random variable, {node.outputs[-1]}, that is not a parameter, a deviation or "
+                f"the model has a random variable, {node.outputs[-1]}, that is not "
+                "a parameter, a deviation or "
                 "an observation; write loops with graph.recur and latent states with graph.deviations"
             )
         if isinstance(op, CheckAndRaise) or name in _UNCHANGED:

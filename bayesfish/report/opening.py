@@ -91,7 +91,8 @@ def _hypotheses(standing: Standing) -> list[Block]:
 
 def _leading(standing: Standing, answers: Answers, sentences: int) -> dict[str, str]:
     """The first `sentences` of the leading answer and of the published one, each saying whose it is."""
-    found, stated = {}, standing.findings(standing.leader)
+    found: dict[str, str] = {}
+    stated = standing.findings(standing.leader)
     for key in standing.leading(answers.results)[:4] if answers.results else ():
         most = 1 if standing.is_published(key) and found else sentences
         new = [line for line in answers.results[key].findings[:most] if line not in stated]

@@ -45,7 +45,8 @@ for name in asked.names or cases:
     coverage, forecast = table["coverage"].drop(FORECAST, errors="ignore"), table["coverage"].get(FORECAST)
     print(
         f"| {name} | {len(done) - statuses['refused']} | {statuses['unreliable']} | {statuses['refused']} "
-        f"| {len(table)} | {coverage.min():.2f} to {coverage.max():.2f} | {f'{forecast:.2f}' if forecast else ''} "
+        f"| {len(table)} | {coverage.min():.2f} to {coverage.max():.2f} | "
+        f"{f'{forecast:.2f}' if forecast else ''} "
         f"| {least[name]:.2g} ({p_values.idxmin()}) |",
         flush=True,
     )

@@ -55,7 +55,21 @@ def fits(survey):
 def test_the_true_curve_comes_first_on_every_criterion(fits):
     ranking = bf.compare(fits, future=2)
     assert list(ranking.columns[:13]) == (
-        "hypothesis elpd_loo se elpd_diff diff_se elpd_waic elpd_lfo aicc k weight weight_aicc method warning".split()
+        [
+            "hypothesis",
+            "elpd_loo",
+            "se",
+            "elpd_diff",
+            "diff_se",
+            "elpd_waic",
+            "elpd_lfo",
+            "aicc",
+            "k",
+            "weight",
+            "weight_aicc",
+            "method",
+            "warning",
+        ]
     )
     assert list(ranking["hypothesis"]) == ["schaefer", "exponential"] and list(ranking["k"]) == [5, 4]
     assert ranking["elpd_waic"].is_monotonic_decreasing and ranking["aicc"].is_monotonic_increasing

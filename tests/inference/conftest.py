@@ -11,7 +11,7 @@ from bayesfish.tables.roles import Role
 
 
 class Walk(bf.Model):
-    """A linear normal state-space model, defined outside the package, for which the Kalman filter is exact."""
+    """A linear normal state-space model, for which the Kalman filter is exact."""
 
     family: ClassVar[str] = "walk"
 

@@ -71,7 +71,7 @@ def test_a_branch_not_taken_cannot_spoil_the_gradient():
 
 
 def test_an_operation_that_cannot_be_compiled_is_named():
-    with pytest.raises(bf.InputError, match="(?i)applies cos"):
+    with pytest.raises(bf.InputError, match=r"(?i)applies cos"):
         compiled(pt.cos, 2)
 
 
