@@ -1,5 +1,6 @@
 """The commands `read`, `fit`, `summary`, `simulate` and `cache`."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
@@ -10,6 +11,7 @@ from bayesfish.cli.app import SOUND, command
 from bayesfish.cli.display import say, show
 from bayesfish.common.console import log
 from bayesfish.common.errors import InputError
+from bayesfish.families import FAMILIES, OWN_FAMILIES
 from bayesfish.families import family as family_named
 
 if TYPE_CHECKING:
@@ -101,22 +103,41 @@ def summary(
 
 @command()
 def simulate(
-    fit: flags.SavedFit,
+    source: Annotated[str, typer.Argument(metavar="FIT.nc|FAMILY", help="A saved fit, or a family.")],
+    design: Annotated[
+        list[str] | None, typer.Argument(metavar="[DESIGN...]", help="A table of what is observed, and when.")
+    ] = None,
     replicates: Annotated[
         int, typer.Option("--replicates", "--draws", metavar="N", help="Data sets, each from its own draw.")
     ] = 1,
+    column: flags.Columns = None,
+    options: flags.Settings = None,
+    prior: flags.Priors = None,
+    missing: flags.Missing = None,
     seed: flags.Seed = 1,
     chains: flags.UsedChains = None,
+    sheet: flags.Sheet = None,
+    encoding: flags.Encoding = None,
+    decimal: flags.Decimal = None,
+    dates: flags.Dates = None,
     form: flags.Format = "table",
 ) -> int:
-    """Print new data drawn from a saved fit."""
+    """Print new data drawn from a saved fit, or from a family's priors, on its own table or a design."""
     from bayesfish.study.groups import stacked
 
-    fits = saved.load([fit])
-    tables = saved.each_group(
-        fits,
-        lambda one: bf.simulate(saved.thinned(saved.only(one), chains), replicates=replicates, seed=seed),
-    )
+    reading = values.reading(column, missing, sheet, encoding, decimal, dates, None, False)
+    draw = partial(bf.simulate, data=design or None, replicates=replicates, seed=seed, **reading)
+    if not design and (column or missing or sheet or encoding or decimal or dates):
+        raise InputError("there is no design to read; give its file, or leave out the options for reading")
+    if source in FAMILIES or source in OWN_FAMILIES:
+        if chains:
+            raise InputError("--chains chooses among a saved fit's chains; leave it out for a family")
+        show(draw(_model(source, options, prior)), form, exact=True)
+        return SOUND
+    if options or prior:
+        raise InputError("a saved fit has its own options and priors; to set others, name a family instead")
+    fits = saved.load([source])
+    tables = saved.each_group(fits, lambda one: draw(saved.thinned(saved.only(one), chains)))
     show(stacked(tables, "group"), form, exact=True)
     return saved.status(fits, tables)
 

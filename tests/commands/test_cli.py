@@ -123,6 +123,11 @@ def test_the_other_commands_give_what_python_does(cli, schaefer):
     assert_same(cli("search", schaefer, "--scenario", "a:catch=1", *flags, *csv), bf.search(fit, **goal))
     assert_same(cli("analyse", schaefer, *csv), bf.analyse(fit))
     assert_same(cli("simulate", schaefer, "--seed", 4, *csv), bf.simulate(fit, seed=4))
+    design = schaefer.with_name("design.csv")
+    fit.table.frame[:8].to_csv(design, index=False)
+    assert_same(cli("simulate", schaefer, design, *csv), bf.simulate(fit, design))
+    drawn = bf.simulate(bf.Biomass(growth="fox", priors={"r": 0.3}), design)
+    assert_same(cli("simulate", "biomass", design, "--set", "growth=fox", "--prior", "r=0.3", *csv), drawn)
     assert_same(cli("check", schaefer, "--peels", 0, *csv), bf.check(fit, peels=0))
 
 
