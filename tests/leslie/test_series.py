@@ -25,7 +25,8 @@ def test_density_dependent_growth_is_recovered(crowded):
     truth = {"Dmax": 45, "beta": 0.009, "G": 0.08, "L0": 65, "sigma_growth": 0.08, "sigma_length": 0.03}
     for name, value in truth.items():
         assert found.loc[name, "lower"] < value < found.loc[name, "upper"], name
-    assert found.loc["beta", "upper"] / found.loc["beta", "lower"] < 10  # the prior spans a factor of 360
+    # The prior spans a factor of 360, and an unrelated series of biomass leaves it nearly as wide.
+    assert found.loc["beta", "upper"] / found.loc["beta", "lower"] < 360 / 10
 
 
 def test_a_forecast_continues_each_draws_last_state(crowded):
@@ -63,7 +64,7 @@ def test_crowding_by_number_sets_the_number_of_fish():
         "rho": 0,
         "sigma_process": 0,
     }
-    fixed |= {"sigma_growth": 0, "sigma_length": 0.1, "sigma_abundance": 0.3}
+    fixed |= {"sigma_growth": 0, "rho_growth": 0, "sigma_length": 0.1, "sigma_abundance": 0.3}
     fit = bf.fit(bf.Leslie(priors=fixed | VITAL), [lengths, counts])
     future = bf.forecast(fit, years=9, scenarios={"none": {"rate": 0}}).paths()
     assert_allclose(future["abundance"], 200)

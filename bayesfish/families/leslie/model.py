@@ -175,6 +175,7 @@ class Leslie(Model):
             "Dmax": f"Yearly increment in an empty lake{length}",
             "crowding": "Share of the increment lost at the usual density",
             "density": "Abundance or biomass, as in the data",
+            "growth_anomaly_end": "Deviation in log growth in the last year of the data",
             "density_end": "Density in the year after the data",
             "equilibrium_increment": f"Yearly increment at equilibrium{length}",
             "equilibrium_length": f"Length at the oldest age, at equilibrium{length}",

@@ -97,6 +97,7 @@ class CrowdedPopulation(Population):
                 "equilibrium "
                 "to start from; give its size, as in start = { biomass = 200 }"
             )
+        self._condition = np.exp(draws["growth_anomaly_end"]) if form.fitted else None
         self._survival = self._surviving = model.survival()
         self._count(numbers, lengths)
         self._first_length, self._first_biomass = lengths[-1], self._biomass
@@ -127,7 +128,12 @@ class CrowdedPopulation(Population):
         numbers = self.model.aged(self.numbers, self.last_lengths, self._surviving)
         if "sigma_process" in self.draws:
             numbers = numbers * _noise(self.draws, "sigma_process", rng)
-        increment = self._increment * _noise(self.draws, "sigma_growth", rng)
+        increment = self._increment
+        if self._condition is not None:
+            self._condition = self._condition ** self.draws["rho_growth"] * _noise(
+                self.draws, "sigma_growth", rng
+            )
+            increment = increment * self._condition
         self.last_lengths = self._lengths
         self._count(numbers, self.model.grown(self._lengths, increment))
 

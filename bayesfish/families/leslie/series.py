@@ -45,6 +45,9 @@ def growth_parameters(table: Table) -> list[Parameter]:
         Parameter(
             "sigma_growth", lognormal(0.1, 0.7), "SD of yearly deviations in log growth", may_be_lower=True
         ),
+        Parameter(
+            "rho_growth", beta(4, 4), "autocorrelation of deviations in growth", upper=1, may_be_lower=True
+        ),
         Parameter("sigma_length", lognormal(0.07, 1), "log-scale error of a length"),
         Parameter("mean_density", lognormal(scales(table)[0], 0.7), "long-run median of density"),
         Parameter("rho", beta(3, 2), "autocorrelation of log density", upper=1, may_be_lower=True),
@@ -72,22 +75,17 @@ def crowded_growth(graph: "Graph", model: Crowding) -> None:
     """
     import pymc as pm
 
-    table, span, sigma, rho = graph.table, years(graph.table), graph["sigma_process"], graph["rho"]
-    before, level = model.last_age, log(graph["mean_density"])
+    table, span, before = graph.table, years(graph.table), model.last_age
     lived = np.arange(span[0] - before, span[-1] + 2)
-    deviations = _deviations(graph, "sigma_process", "deviation", lived)
+    states = _stationary(graph, log(graph["mean_density"]), "rho", "sigma_process", "deviation", lived)
+    # Were these independent, any run of good years would be put down to a latent fall in density.
+    conditions = _stationary(graph, 0.0, "rho_growth", "sigma_growth", "growth_deviation", lived[:-1])
+    graph.report("growth_anomaly_end", conditions[-1])
 
-    def drift(state: Value, deviation: Value) -> list[Value]:
-        return [level + rho * (state - level) + sigma * deviation]
+    def grow(lengths: Value, state: Value, condition: Value) -> list[Value]:
+        return [model.grown(lengths, model.increment(exp(state)) * exp(condition))]
 
-    def grow(lengths: Value, state: Value, deviation: Value) -> list[Value]:
-        increment = exp(log(model.increment(exp(state))) + graph["sigma_growth"] * deviation)
-        return [model.grown(lengths, increment)]
-
-    first = level + sigma / sqrt(1 - rho**2) * deviations[0]
-    states = _with_first(first, *graph.recur(drift, [first], deviations[1:]))
-    good_years = _deviations(graph, "sigma_growth", "growth_deviation", lived[:-1])
-    (history,) = graph.recur(grow, [graph["L0"] * np.ones(before + 1)], states[:-1], good_years)
+    (history,) = graph.recur(grow, [graph["L0"] * np.ones(before + 1)], states[:-1], conditions)
     lengths, ages = history[before - 1 :], range(before + 1)
     graph.report("length", lengths[:-1], time=list(span), length_age=ages)
     graph.report("length_end", lengths[-1], length_age=ages)
@@ -104,11 +102,22 @@ def equations(table: Table) -> list[str]:
     if "length" not in table:
         return ["density(t+1) = lambda density(t) exp(Normal(0, sigma_process)), from N0", seen]
     return [
-        "Each year's D is multiplied by exp(Normal(0, sigma_growth)).",
+        "Each year's ln D has an autoregressive deviation, with rho_growth and yearly steps of sigma_growth",
         "ln density is autoregressive about ln mean_density, with rho and yearly deviations of sigma_process",
         seen,
         "length ~ LogNormal(median L(age, year), sigma_length)",
     ]
+
+
+def _stationary(graph: "Graph", level: Value, rho: str, sigma: str, name: str, span: np.ndarray) -> Value:
+    """An autoregressive series about `level`, with the parameters named `rho` and `sigma`."""
+    deviations = _deviations(graph, sigma, name, span)
+
+    def step(state: Value, deviation: Value) -> list[Value]:
+        return [level + graph[rho] * (state - level) + graph[sigma] * deviation]
+
+    first = level + graph[sigma] / sqrt(1 - graph[rho] ** 2) * deviations[0]
+    return _with_first(first, *graph.recur(step, [first], deviations[1:]))
 
 
 def _deviations(graph: "Graph", sigma: str, name: str, span: np.ndarray) -> Value:

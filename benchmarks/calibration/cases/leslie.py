@@ -12,6 +12,7 @@ MODEL = bf.Leslie(
         "G": "LogNormal(median=0.2, sigma=0.4)",
         "L0": "LogNormal(median=65, sigma=0.1)",
         "sigma_growth": "LogNormal(median=0.1, sigma=0.3)",
+        "rho_growth": "Beta(alpha=4, beta=4)",
         "sigma_length": "LogNormal(median=0.06, sigma=0.3)",
         "mean_density": "LogNormal(median=200, sigma=0.3)",
         "rho": "Beta(alpha=6, beta=4)",
