@@ -44,7 +44,7 @@ def _overview(
 ) -> None:
     """Fit, compare and forecast fish population models, with honest uncertainty.
 
-    To see a whole study: bayesfish run clear-lake-carp
+    To begin with your own data: bayesfish new FAMILY FILE
 
     Exit status: 0 sound; 2 input refused; 3 written, but the draws are not to be trusted.
     """

@@ -19,6 +19,7 @@ _PILOTS = Effort(tune=80, draws=40), Effort(tune=60, draws=100)
 # cannot run on into a collapse.
 _CARE = ((0.85, 0.0), (0.95, 0.25), (0.985, 0.5), (0.997, 1.0))
 _MOST_THINNING = 10
+_MOST_GRADIENTS = 400  # for each draw kept, so that a hopeless fit gives up in reasonable time
 _AMPLE_ESS = 1500  # at which chance alone seldom lifts any of many R-hats over the limit
 
 
@@ -73,10 +74,13 @@ def sample(
         if not failures or draws * chains < LEAST_ESS:
             break
         earlier = _unstuck(density, kept, guide)
-        divergent = bool(trace["diverging"].mean() > MOST_DIVERGENT)
-        care = min(care + divergent, len(_CARE) - 1)
-        longer = np.clip(round(min(_AMPLE_ESS, draws * chains / 2) / ess), 1 if divergent else 2, 3)
-        thin = min(thin * int(longer), _MOST_THINNING)
+        divergent = float(trace["diverging"].mean())
+        care = min(care + (divergent > MOST_DIVERGENT) + (divergent > 5 * MOST_DIVERGENT), len(_CARE) - 1)
+        longer = np.clip(
+            round(min(_AMPLE_ESS, draws * chains / 2) / ess), 1 + (divergent <= MOST_DIVERGENT), 3
+        )
+        affordable = max(1, int(_MOST_GRADIENTS / trace["n_steps"].mean()))
+        thin = min(thin * int(longer), _MOST_THINNING, affordable)
     return replace(run, failures=tuple(failures))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 
 import pandas as pd
 
-import bayesfish
+from bayesfish import __version__
 from bayesfish.common.wording import listing
 from bayesfish.families.priors import Distribution, Fixed
 from bayesfish.inference.fit import Fit, Fits
@@ -132,7 +132,7 @@ def provenance(standing: Standing) -> list[Block]:
     )
     if versions:
         lines.append(f"Fitted with {', '.join(versions)}.")
-    return [Bullets([*lines, f"This page was written by bayesfish {bayesfish.__version__}."])]
+    return [Bullets([*lines, f"This page was written by bayesfish {__version__}."])]
 
 
 def _alike(standing: Standing, key: Callable[[str], Hashable]) -> dict[Hashable, list[str]]:

@@ -83,7 +83,7 @@ def test_all_layouts_agree(index, youngest, random):
     by_age = frame.pivot(index="year", columns="age", values="index").add_prefix("age").reset_index()
     by_year = frame.pivot(index="age", columns="year", values="index").reset_index()
     for layout in (shuffled, by_age, by_year):
-        assert cells(bf.Ages().read(layout)) == frame.to_numpy().tolist()
+        assert cells(bf.Ages().read(layout, Reading(missing="none"))) == frame.to_numpy().tolist()
 
 
 def test_what_is_read_reads_back_unchanged(tmp_path):

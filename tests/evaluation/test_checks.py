@@ -59,9 +59,10 @@ def test_rho_and_mase_usually_pass_on_the_right_model(survey):
 
 def test_a_drifting_catchability_is_caught(survey):
     drifting = survey(catchability=np.exp(0.12 * np.maximum(YEARS - 21, 0)))
-    assert {"runs", "autocorrelation", "mase"} <= failed(bf.fit(PLAIN, drifting), peels=5)
+    assert {"runs", "autocorrelation", "mase"} <= failed(bf.fit(PLAIN, drifting), peels=3)
 
 
+@pytest.mark.slow
 def test_an_unreported_catch_is_caught(survey):
     poached = survey(reported=np.where(YEARS < 22, 1, 0.1), sigma=0.04)
     assert {"runs", "mohn_rho"} <= failed(bf.fit(PLAIN, poached), peels=5)

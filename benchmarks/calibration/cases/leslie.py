@@ -30,4 +30,4 @@ DESIGN = pd.DataFrame(
 )
 
 # No scenario: forecasts use the age-structured stock, which is not the series that the likelihood describes.
-CASES = {"leslie": Case(MODEL, DESIGN, replicates=100)}
+CASES = {"leslie": Case(MODEL, DESIGN)}
