@@ -37,9 +37,8 @@ def imports(path):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_folder_imports_only_from_those_above_it(layer):
-    allowed = {*LAYERS[: LAYERS.index(layer) + 1], "__version__"} | (
-        {""} if layer == "cli" else set()
-    )  # the public face
+    allowed = {*LAYERS[: LAYERS.index(layer) + 1], "__version__"}
+    allowed |= {""} if layer == "cli" else set()  # the commands call the public face
     found = {(path.name, name) for path in (PACKAGE / layer).rglob("*.py") for name in imports(path)}
     ours = {(file, name) for file, name in found if name.partition(".")[0] == "bayesfish"}
     assert ours and not {(file, name) for file, name in ours if [*name.split("."), ""][1] not in allowed}
@@ -71,7 +70,8 @@ def interface():
         names = {*vars(each), *getattr(each, "__annotations__", ())}
         yield f"{each.__name__}: {', '.join(sorted(name for name in names if not name.startswith('_')))}"
     for each in (bf.Harvest, bf.Scenario):
-        yield f"{each.__name__}({', '.join(getattr(each, 'model_fields', None) or inspect.signature(each).parameters)})"
+        names = getattr(each, "model_fields", None) or inspect.signature(each).parameters
+        yield f"{each.__name__}({', '.join(names)})"
     for module in (extending, maths):
         yield f"{module.__name__}: {', '.join(module.__all__)}"
     for name in FAMILIES:

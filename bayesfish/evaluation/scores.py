@@ -39,7 +39,8 @@ class Scores:
 
 def score(fit: Fit, refits: int, future: int, seed: int) -> Scores:
     """Score `fit`, refitting it at most `refits` times for LOO, and once for each of `future` years."""
-    scores = Scores(len(fit.free), sum(each.size for each in fit.idata["observed_data"].data_vars.values()))
+    k = fit.settings.get("estimated", len(fit.free))
+    scores = Scores(k, sum(each.size for each in fit.idata["observed_data"].data_vars.values()))
     if fit.failures:
         scores.reliable = False
         scores.warnings.append("unreliable fit: its sampling failed the checks")

@@ -135,6 +135,12 @@ class Density:
         facts = [term for year, term in self._facts if year <= hidden.after]
         return self.tape.total(seen + facts + self._process)
 
+    def in_likelihood(self) -> list[str]:
+        """The free parameters that the likelihood depends on; others serve only forecasts or analyses."""
+        program = self.program([self.log_likelihood()])
+        used = {*program.codes[:, 1:].flat, *program.output_slots}
+        return [name for slot, name in enumerate(self.names, 1) if slot in used]
+
     def log_prior(self) -> Scalar:
         """Of the unconstrained parameters."""
         return self.tape.total(self._prior + self._jacobian)

@@ -97,6 +97,7 @@ def by_nuts(model: Model, density: Density, options: Sampling, rng: np.random.Ge
         steps=run.effort.draws * options.chains,
         divergences=run.divergences,
         uninformed=uninformed,
+        estimated=len(density.in_likelihood()),
         whole=graph.whole,
         deviations=density.deviations,
     )

@@ -76,9 +76,8 @@ def sample(
         earlier = _unstuck(density, kept, guide)
         divergent = float(trace["diverging"].mean())
         care = min(care + (divergent > MOST_DIVERGENT) + (divergent > 5 * MOST_DIVERGENT), len(_CARE) - 1)
-        longer = np.clip(
-            round(min(_AMPLE_ESS, draws * chains / 2) / ess), 1 + (divergent <= MOST_DIVERGENT), 3
-        )
+        wanted = round(min(_AMPLE_ESS, draws * chains / 2) / ess)
+        longer = np.clip(wanted, 1 if divergent > MOST_DIVERGENT else 2, 3)
         affordable = max(1, int(_MOST_GRADIENTS / trace["n_steps"].mean()))
         thin = min(thin * int(longer), _MOST_THINNING, affordable)
     return replace(run, failures=tuple(failures))

@@ -1,5 +1,7 @@
 """Sampling, the Laplace likelihood and every score, against the Kalman filter with quadrature."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
@@ -107,3 +109,12 @@ def test_if_nutpies_internals_move_its_public_interface_gives_the_same_draws(wal
     native = quick()
     monkeypatch.setattr(internals, "_nutpie", lambda: None)
     assert quick().identical(native)
+
+
+def test_a_parameter_outside_the_likelihood_is_not_counted(walk, levels):
+    class Padded(walk):
+        def parameters(self, table):
+            drift, *errors = super().parameters(table)
+            return [drift, replace(drift, name="spare"), *errors]
+
+    assert bf.compare({"padded": bf.fit(Padded(), levels, draws=50)}, refits=0)["k"][0] == 3

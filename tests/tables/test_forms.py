@@ -306,3 +306,8 @@ def test_every_reference_table_agrees_with_pandas(shared):
         for heading in plain.columns[~plain.columns.str.startswith("Unnamed") & ~np.isinf(plain).any()]:
             numbers = sheet.numbers(heading, Reading(missing="none"))
             np.testing.assert_allclose(numbers, plain[heading], rtol=1e-12, err_msg=path.name)
+
+
+def test_spaces_part_a_short_table_with_decimal_commas(read):
+    table = read(b"year catch cpue\n1900 0,0 0,5\n1901 1,5 NA\n")
+    assert table.frame.iloc[:, :2].to_numpy().tolist() == [[1900, 0], [1901, 1.5]]
