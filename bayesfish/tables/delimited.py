@@ -79,15 +79,18 @@ def _separator(lines: list[str]) -> str:
         if (width := _usual_width(rows)) > 1:
             values = "".join(cell for row in rows if len(row) > 1 for cell in row if is_value(cell))
             scores[separator] = sum(map(str.isdigit, values))
-            headed[separator] = any(
-                len(row) >= max(width - 1, 2) and not any(map(is_value, row)) for row in rows
-            )
+            headed[separator] = any(len(row) >= max(width - 1, 2) and _are_headings(row) for row in rows)
     marks = [separator for separator in scores if separator != " "]
     best = max(marks, key=scores.__getitem__, default=",")
     # Spaces also part words, so they need better evidence than a mark that splits the headings.
     likely = scores.get(" ", 0) > scores.get(best, 0) or (headed.get(" ") and scores[" "])
     spaced = likely and not (headed.get(best) and scores[best])
     return " " if spaced else best
+
+
+def _are_headings(row: list[str]) -> bool:
+    # Numbers split at the wrong mark ("1901 1", "5 NA") are no values either, but all start with a digit.
+    return not any(map(is_value, row)) and not all(cell[:1].isdigit() for cell in row)
 
 
 def _single_spaced(data: bytes) -> bytes:
