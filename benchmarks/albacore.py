@@ -19,6 +19,7 @@ from bayesfish.inference.density import Density
 from bayesfish.inference.diagnostics import mixing
 from bayesfish.inference.guide import Guide
 from bayesfish.inference.inputs import prepare
+from bayesfish.inference.machine import kernel
 from benchmarks.harness import COMMAND, Result, Skip, process, seconds, shared
 
 LOGNORMAL = {
@@ -59,6 +60,8 @@ def measure() -> Iterator[Result]:
     changed = model.but(priors=PRIORS | {"r": "LogNormal(median=0.3, sigma=0.4)"})
     again = seconds(lambda: bf.fit(changed, pd.read_csv(data)[:-1]))
     yield Result("another fit in a running process / script", again / warm[1], 0.1, detail=f"{again:.2f} s")
+
+    yield Result("compilations or cache loads in that process", kernel.cache_info().misses, 1)
 
     density = Density(model.graph(fit.table, fit.priors))
     one = seconds(lambda: sampling.sample(density, np.random.default_rng(1)))

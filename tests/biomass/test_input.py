@@ -109,3 +109,17 @@ def test_resilience_sets_the_prior_on_r(stock):
 def test_a_study_compares_its_curves_under_one_error_structure():
     aligned = bf.Biomass.aligned({growth: bf.Biomass(growth=growth) for growth in ("exponential", "fox")})
     assert [model.process_error for model in aligned.values()] == [True, True]
+
+
+def test_a_script_fits_with_no_c_compiler_and_no_main_guard(tmp_path, stock):
+    stock(years=30).to_csv(tmp_path / "lake.csv", index=False)
+    (tmp_path / "script.py").write_text(
+        "import multiprocessing, bayesfish as bf\n"
+        "multiprocessing.set_start_method('spawn')\n"
+        "print(bf.fit(bf.Biomass(), 'lake.csv').status)\n"
+    )
+    bare = {"PATH": "", "HOME": str(tmp_path)}  # so nothing is cached either
+    ended = subprocess.run(
+        [sys.executable, "script.py"], capture_output=True, text=True, cwd=tmp_path, env=bare
+    )
+    assert ended.stdout == "ok\n" and "g++" not in ended.stderr, ended.stderr
