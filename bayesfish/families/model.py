@@ -218,7 +218,7 @@ class Model(Options):
 
     def but(self, **options: Any) -> Self:
         """This model with some options changed."""
-        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | options)
+        return type(self)(**{name: value for name, value in self if name in self.model_fields_set} | options)
 
     def _repr_html_(self) -> str:
         settings = {"family": self.family} | self.model_dump(exclude={"priors"}) | self.priors

@@ -130,3 +130,13 @@ def test_a_parameter_used_inside_a_recursion_is_not_redrawn():
     (path,) = graph.recur(lambda total, step: [total + step * (graph["x"] + twice)], [0.0], np.ones(3))
     x, path = pm.draw([graph["x"], path], random_seed=1, mode="FAST_COMPILE")
     assert path == pytest.approx(3 * x * np.arange(1, 4))
+
+
+def test_a_changed_model_keeps_the_order_of_its_options():
+    """Their order sets that of the parameters, and so the draws and a study's fingerprints."""
+    switches = {
+        f"age{age}{part}": value
+        for age in (2, 3, 4)
+        for part, value in (("", "compensatory"), ("_window", 3))
+    }
+    assert list(bf.Ages(**switches).but(error="normal").model_extra) == list(switches)
