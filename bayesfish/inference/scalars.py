@@ -41,6 +41,17 @@ def multiply(x: Any, y: Any) -> Any:
     return multiply(y, x) if isinstance(x, Deviation) else settled(x) * settled(y)
 
 
+_KEEPING_DEVIATIONS: dict[str, Any] = {
+    "Add": lambda *values: reduce(add, values),
+    "Sub": lambda x, y: add(x, multiply(-1.0, y)),
+    "Mul": lambda *values: reduce(multiply, values),
+    "Neg": lambda x: multiply(-1.0, x),
+    "Second": lambda _, y: y,
+    "Identity": lambda x: x,
+    "Cast": lambda x: x,
+}
+
+
 def operations(tape: Tape) -> dict[str, Callable[..., Any]]:
     """Each supported operation by PyTensor's name for it. At least one argument is not a plain number."""
 
@@ -111,13 +122,4 @@ def operations(tape: Tape) -> dict[str, Callable[..., Any]]:
     def on_settled(function: Callable[..., Any]) -> Callable[..., Any]:
         return lambda *values: function(*map(settled, values))
 
-    keeping_deviations: dict[str, Callable[..., Any]] = {
-        "Add": lambda *values: reduce(add, values),
-        "Sub": lambda x, y: add(x, multiply(-1.0, y)),
-        "Mul": lambda *values: reduce(multiply, values),
-        "Neg": lambda x: multiply(-1.0, x),
-        "Second": lambda _, y: y,
-        "Identity": lambda x: x,
-        "Cast": lambda x: x,
-    }
-    return {name: on_settled(function) for name, function in plain.items()} | keeping_deviations
+    return {name: on_settled(function) for name, function in plain.items()} | _KEEPING_DEVIATIONS
