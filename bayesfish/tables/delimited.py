@@ -83,8 +83,7 @@ def _separator(lines: list[str]) -> str:
     marks = [separator for separator in scores if separator != " "]
     best = max(marks, key=scores.__getitem__, default=",")
     # Spaces also part words, so they need better evidence than a mark that splits the headings.
-    likely = scores.get(" ", 0) > scores.get(best, 0) or (headed.get(" ") and scores[" "])
-    spaced = likely and not (headed.get(best) and scores[best])
+    spaced = scores.get(" ", 0) > scores.get(best, 0) and not (headed.get(best) and scores[best])
     return " " if spaced else best
 
 
