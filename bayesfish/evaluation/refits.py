@@ -17,6 +17,8 @@ from bayesfish.inference.guide import Sample
 from bayesfish.inference.posterior import Evaluator
 from bayesfish.tables.table import Table
 
+LEAST_YEARS = 5  # of observations that a peel must keep
+
 
 def unrounded(fit: Fit, name: str) -> np.ndarray:
     """A parameter's draws, with a whole number at the middle of the stretch that was sampled for it."""

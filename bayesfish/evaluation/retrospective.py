@@ -8,14 +8,13 @@ import xarray as xr
 
 from bayesfish.common.parallel import run_all
 from bayesfish.common.wording import listing
-from bayesfish.evaluation.refits import Refits
+from bayesfish.evaluation.refits import LEAST_YEARS, Refits
 from bayesfish.evaluation.residuals import observations, stacked
 from bayesfish.evaluation.verdicts import Findings, judged, skipped
 from bayesfish.families.charts import Band, Chart, Line, Mark, Panel, Points
 from bayesfish.inference.fit import Fit
 
 RHO = (-0.15, 0.2)  # for long-lived fish: Hurtado-Ferro et al. 2015
-_LEAST_YEARS = 5
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ def hindsight(fit: Fit, year: int, seed: int) -> Hindsight:
 def retrospective(fit: Fit, peels: int, seed: int) -> Findings:
     """Mohn's rho and hindcast MASE, from refits that end one to `peels` years of observations earlier."""
     years = np.unique(observations(fit)["unit"])
-    ends = [int(year) for year in years[:-1][max(_LEAST_YEARS - 1, len(years) - 1 - peels) :]]
+    ends = [int(year) for year in years[:-1][max(LEAST_YEARS - 1, len(years) - 1 - peels) :]]
     if fit.model.units_left_out(fit.table)[0] != "year" or fit.method != "nuts":
         why = "It needs a posterior fitted to a time series."
     else:
@@ -50,7 +49,7 @@ def retrospective(fit: Fit, peels: int, seed: int) -> Findings:
             if not peels
             else ""
             if ends
-            else f"It needs over {_LEAST_YEARS} years of data."
+            else f"It needs over {LEAST_YEARS} years of data."
         )
     done = (
         {}

@@ -7,7 +7,7 @@ import numpy as np
 from bayesfish.common.errors import InputError
 from bayesfish.common.wording import listing
 from bayesfish.evaluation import criteria
-from bayesfish.evaluation.refits import Refits, posterior_sample, stored_log_likelihood
+from bayesfish.evaluation.refits import LEAST_YEARS, Refits, posterior_sample, stored_log_likelihood
 from bayesfish.inference import inputs
 from bayesfish.inference.diagnostics import mixing
 from bayesfish.inference.fit import Fit
@@ -16,7 +16,6 @@ from bayesfish.inference.likelihood import NoMaximum, likelihood_density, maximi
 from bayesfish.inference.methods import Sampling
 
 _FINITE_VARIANCE = 0.5  # the Pareto k up to which importance weights have one
-_LEAST_YEARS = 5  # that a fit must keep, for its prediction of the next to be scored
 
 
 @dataclass
@@ -109,9 +108,9 @@ def _leave_future_out(fit: Fit, scores: Scores, again: Refits, future: int) -> N
         scores.warnings.append("no leave-future-out score: it needs a posterior fitted to a time series")
         return
     years = fit.idata["log_likelihood"]["year"].to_numpy()
-    first = max(len(years) - future, _LEAST_YEARS)
+    first = max(len(years) - future, LEAST_YEARS)
     if first >= len(years):
-        scores.warnings.append(f"no leave-future-out score: it needs more than {_LEAST_YEARS} years")
+        scores.warnings.append(f"no leave-future-out score: it needs more than {LEAST_YEARS} years")
         return
     if fit.method == "priors":
         scores.future = stored_log_likelihood(fit)[first:, 0]

@@ -20,7 +20,7 @@ from bayesfish.inference.fit import Fit
 from bayesfish.inference.guide import Guide
 from bayesfish.inference.posterior import Evaluator
 from bayesfish.inference.storage import load
-from bayesfish.tables.sheets import Data, Reading
+from bayesfish.tables.sheets import SIMULATED, Data, Reading
 from bayesfish.tables.table import Table
 
 
@@ -58,7 +58,7 @@ def simulate(
     else:
         points = simulator.from_priors(replicates, rng)
     frames = [each.frame for each in simulator.tables(points, rng)]
-    log.info(inputs.SIMULATED)
+    log.info(SIMULATED)
     if replicates == 1:
         return frames[0]
     numbered = pd.concat(frames, keys=range(1, replicates + 1), names=["replicate"])
@@ -120,7 +120,7 @@ class Simulator:
                     str(column), np.tile(graph.table[str(column)].astype(float), (len(points), 1))
                 )
                 values[:, cells["row"]] = drawn[role][cells.index].T
-        table = graph.table.noting(inputs.SIMULATED)
+        table = graph.table.noting(SIMULATED)
         return [
             table.with_columns({name: values[n] for name, values in columns.items()})
             for n in range(len(points))

@@ -13,7 +13,7 @@ from bayesfish.common.errors import InputError, Problems, unknown
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Priors, choose_priors
 from bayesfish.families.priors import Earlier, split_last
-from bayesfish.tables.sheets import Data, Reading, load_sheets, split_sheets
+from bayesfish.tables.sheets import SIMULATED, Data, Reading, load_sheets, split_sheets
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:
@@ -148,5 +148,4 @@ def _earlier_fit(source: str, earlier: "Mapping[str, Fit | Fits]", group: str | 
     return found[group]
 
 
-SIMULATED = "These data are simulated."
 UNSOUND_SOURCE = "Some priors come from the fit"

@@ -12,7 +12,6 @@ from bayesfish.common.wording import listing
 from bayesfish.evaluation.ranking import support
 from bayesfish.families.analysis import Results
 from bayesfish.inference.fit import Fit, Fits
-from bayesfish.inference.inputs import SIMULATED
 from bayesfish.report.contents import AVERAGE, PUBLISHED, Answers, Contents, Fitted, Ranking
 from bayesfish.report.page import write as write_page
 from bayesfish.report.plots import is_simulated
@@ -22,6 +21,7 @@ from bayesfish.study.folder import Folder
 from bayesfish.study.groups import is_sound, label, members, refusals, stacked
 from bayesfish.study.memory import Memory
 from bayesfish.study.plan import Study
+from bayesfish.tables.sheets import SIMULATED
 
 _HEADINGS = {  # of the tables that every study writes, even with no rows
     "compare": "hypothesis elpd_loo se elpd_diff diff_se elpd_waic elpd_lfo aicc k weight weight_aicc "

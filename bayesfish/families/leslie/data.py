@@ -13,7 +13,7 @@ from bayesfish.common.wording import listing
 from bayesfish.families.life_curves import OLDEST
 from bayesfish.tables.assembly import assemble
 from bayesfish.tables.roles import Role
-from bayesfish.tables.sheets import Reading, Sheet
+from bayesfish.tables.sheets import SIMULATED, Reading, Sheet
 from bayesfish.tables.table import Table
 
 TIME = Role("time", "year of a survey", ("year", "yr", "date", "catch_year"), "time", required=False)
@@ -90,7 +90,7 @@ def _matrix(sheet: Sheet, reading: Reading) -> Table:
     return Table(
         pd.DataFrame({"stage": classes} | entries),
         sheet.name,
-        notes + ("These data are simulated.",) * reading.simulated,
+        notes + (SIMULATED,) * reading.simulated,
         locate=lambda column, row: sheet.place(columns.get(column, sheet.headings[0]), int(rows[row])),
     )
 
