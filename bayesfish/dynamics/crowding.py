@@ -18,7 +18,7 @@ from bayesfish.dynamics.maths import Value, namespace, where
 class Crowding:
     """The model's equations, for the parameters `p`, which may be draws or a graph's variables.
 
-    `p` has Dmax, beta, G and L0; for all but growth it also needs S0, `survival` of ages 1 to the last but
+    `p` has Dmax, beta, G and L0; for all but growth it also needs s0, `survival` of ages 1 to the last but
     one, a, b, fecundity_a and fecundity_b. Density is the biomass of ages 1 and over, or their number.
     """
 
@@ -65,7 +65,7 @@ class Crowding:
 
     def survival(self) -> np.ndarray:
         """The share of each age but the last that reaches the next."""
-        return joined(self.p["S0"][None], self.p["survival"])
+        return joined(self.p["s0"][None], self.p["survival"])
 
     def aged(self, numbers: np.ndarray, last_lengths: np.ndarray, survival: np.ndarray) -> np.ndarray:
         """The numbers a year later. Fish spawn before the year's deaths."""
@@ -83,7 +83,7 @@ class Crowding:
         gain = self.steady_lengths(low + 1) - least  # lengths are linear in the increment
         for _ in range(56):
             middle = (low + high) / 2
-            enough = self.p["S0"] * self.lifetime_eggs(least + gain * middle) > 1
+            enough = self.p["s0"] * self.lifetime_eggs(least + gain * middle) > 1
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
         return np.where(low == 0, 0, high)
 

@@ -137,7 +137,7 @@ class _Log:
             "mean_harvest": self.harvest_sum / years,
             "mean": last[self.main] / years if self.continuous else self.main_sum / (years + 1),
             "final": self.population.quantities()[self.main],
-            "collapse": self.lowest <= self.floor,
+            "collapsed": self.lowest <= self.floor,
         } | {f"fired[{name}]": self.fired[name] for name in self.triggered}
         return Trajectory(self.population.start, years, self.main, dict(self.series), self.integrals, outcome)
 

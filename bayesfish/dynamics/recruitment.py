@@ -168,23 +168,23 @@ class Constant(RecruitmentCurve):
     """Recruitment that owes nothing to the local stock, as when larvae drift in."""
 
     name = "constant"
-    equation = "median_recruits"
-    parameters = ("median_recruits",)
+    equation = "recruitment"
+    parameters = ("recruitment",)
 
     def log_per_spawner(self, stock: Value, p: Parameters) -> Value:
-        return log(p["median_recruits"]) - log(maximum(stock, _SLIVER))
+        return log(p["recruitment"]) - log(maximum(stock, _SLIVER))
 
     def log_recruits(self, stock: Value, p: Parameters) -> Value:
-        return log(p["median_recruits"]) + 0 * stock
+        return log(p["recruitment"]) + 0 * stock
 
     def recruits(self, stock: Value, p: Parameters) -> Value:
-        return p["median_recruits"] + 0 * stock
+        return p["recruitment"] + 0 * stock
 
     def most_per_spawner(self, p: Parameters) -> Value:
-        return np.full(np.shape(p["median_recruits"]), np.inf)
+        return np.full(np.shape(p["recruitment"]), np.inf)
 
     def replacement(self, per_recruit: Value, p: Parameters) -> Value:
-        return p["median_recruits"] * per_recruit
+        return p["recruitment"] * per_recruit
 
 
 class OwnRecruitment(RecruitmentCurve):

@@ -27,6 +27,13 @@ if TYPE_CHECKING:
     from bayesfish.families.graph import Graph
 
 
+_FORMERLY = {
+    "stages": {"initial": "N0", "sigma_observation": "sigma_index"},
+    "leslie": {"S0": "s0", "sigma_abundance": "sigma_index"},
+    "per-recruit": {"spawning_age": "maturity_age"},
+}
+
+
 @dataclass(frozen=True)
 class Criterion:
     """A column of a ranking, lower being better, or NaN where it is undefined.
@@ -65,6 +72,7 @@ class Model(Options):
         """Priors as plain numbers and text, by element where they came as a table of labels."""
         problems, flat = Problems(), dict[str, Any]()
         for name, spec in given.items():
+            name = _FORMERLY.get(cls.family, {}).get(name, name)
             parts = (
                 {f"{name}[{k}]": v for k, v in spec.items()} if isinstance(spec, Mapping) else {name: spec}
             )

@@ -59,11 +59,11 @@ def _one_plan(sweep: Sweep, found: Outcomes) -> str:
             else f"{value[key]:g} times"
         )
         clauses.append(f"{key.removeprefix('fired[')[:-1]} is triggered {times}")
-    if value["collapse"]:
+    if value["collapsed"]:
         falls = (
             "the stock collapses"
             if sweep.count == 1
-            else f"the chance of collapse is {chance(value['collapse'])}"
+            else f"the chance of collapse is {chance(value['collapsed'])}"
         )
         clauses.append(f"{falls} (to 1% of its start or less)")
     return "; ".join(clauses) + "."

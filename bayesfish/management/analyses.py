@@ -30,10 +30,10 @@ _STATISTICS = ["quantity", "mean", "median", "lower", "upper", "defined"]
 
 
 class Analysed(Results):
-    """An analysis as a table. `values_` is its Dataset of draws, or for grouped fits one by group."""
+    """An analysis as a table. `draws` is its Dataset of draws, or for grouped fits one by group."""
 
-    _metadata = [*Results._metadata, "values_"]  # noqa: RUF012
-    values_: Any = None
+    _metadata = [*Results._metadata, "draws"]  # noqa: RUF012
+    draws: Any = None
 
 
 def analyse(
@@ -58,7 +58,7 @@ def analyse(
         )
         return _analysed(
             groups.table(results),
-            {group: each.values_ for group, each in results.items()},
+            {group: each.draws for group, each in results.items()},
             group_findings({group: each.findings for group, each in results.items()}),
             group_charts({group: each.charts for group, each in results.items()}),
         )
@@ -164,5 +164,5 @@ def _table(values: xr.Dataset, interval: float) -> pd.DataFrame:
 
 def _analysed(frame: pd.DataFrame, values: Any, findings: Sequence[str], charts: Sequence[Chart]) -> Analysed:
     analysed = Analysed(frame)
-    analysed.values_, analysed.findings, analysed.charts = values, findings, charts
+    analysed.draws, analysed.findings, analysed.charts = values, findings, charts
     return analysed

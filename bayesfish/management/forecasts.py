@@ -158,7 +158,7 @@ class Forecast:
         """A row for each scenario or grid case: the probability of each risk, and what the plan leads to.
 
         Harvests and stocks are medians over the paths, and `mean_` is the average over the years of a path.
-        `final_lower` and `final_upper` bound 95% of final stocks; `collapse` is a probability, and
+        `final_lower` and `final_upper` bound 95% of final stocks; `collapsed` is a probability, and
         `fired[NAME]` the mean number of times that a rule with a trigger is applied.
         """
         parts, names = [], dict[str, None]()

@@ -42,7 +42,10 @@ def outcomes(sweep: Sweep, cases: Cases, risks: Sequence[Risk], figures: bool = 
             f"final_{main}": final["median"],
             "final_lower": final["lower"],
             "final_upper": final["upper"],
-        } | {key: each.mean(axis=-1) for key, each in paths.items() if key.startswith(("collapse", "fired["))}
+        } | {
+            key: each.mean(axis=-1) for key, each in paths.items() if key.startswith(("collapsed", "fired["))
+        }
+        found["collapse"] = found["collapsed"]  # the former name
         for key, values in found.items():
             columns.setdefault(key, []).append(values)
     back = np.argsort(np.concatenate(order))

@@ -9,7 +9,7 @@ from bayesfish.dynamics.crowding import Crowding
 from bayesfish.dynamics.life_history import ogive
 
 FOLDER = Path(__file__).parent
-TRUTH = {"Dmax": 45, "beta": 0.009, "G": 0.08, "L0": 65, "S0": 6.17e-5, "survival": [0.68] * 6}
+TRUTH = {"Dmax": 45, "beta": 0.009, "G": 0.08, "L0": 65, "s0": 6.17e-5, "survival": [0.68] * 6}
 TRUTH |= {"a": 2.54e-8, "b": 3, "fecundity_a": 0.0013, "fecundity_b": 3.41}
 
 

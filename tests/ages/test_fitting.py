@@ -121,7 +121,7 @@ def test_figures_and_words(selective, compensated):
 
 
 def test_regressions_of_apparent_mortality(compensated):
-    found = bf.analyse(compensated, "mortality").values_.sel(age=2)
+    found = bf.analyse(compensated, "mortality").draws.sel(age=2)
     index = compensated.table["index"].reshape(31, 8)
     x, y = np.delete(index[:-1, 1], 19), np.delete(np.log(index[:-1, 1] / index[1:, 2]), 19)
     line = stats.linregress(x, y)

@@ -33,7 +33,7 @@ def as_in_the_reference(number):
 
 
 def settled(priors, **options):
-    return bf.analyse(deterministic(priors, **options), "equilibrium").values_.isel(draw=0)
+    return bf.analyse(deterministic(priors, **options), "equilibrium").draws.isel(draw=0)
 
 
 def test_the_ranking_follows_from_the_tabled_sums_of_squares():
@@ -99,7 +99,7 @@ def test_eggs_per_recruit_and_replacement():
 
 @pytest.mark.parametrize(("lag", "factors"), [(1, [1, 1.0640, 1.1237]), (0, [1, 1.0830, 1.1629])])
 def test_yearly_growth_factor(lag, factors):
-    found = [settled({"s0": s0}, egg_lag=lag)["growth_factor"] for s0 in (0.00022616, 0.0003, 0.000383)]
+    found = [settled({"s0": s0}, egg_lag=lag)["lambda"] for s0 in (0.00022616, 0.0003, 0.000383)]
     assert found == approx(factors, abs=0.0005)
 
 
@@ -138,8 +138,8 @@ def test_projections(priors, options, totals, long_run):
     future = future[future.quantity == "abundance"].set_index("time")["median"]
     past = fit.draws["abundance"].sel(time=[1990, 1991, 2001]).to_numpy().ravel()
     assert [*past, future[2011], future[2021]] == approx(totals, rel=0.01)
-    end = bf.analyse(fit, "equilibrium").values_
-    assert end["abundance" if options else "growth_factor"].item() == approx(long_run, rel=0.005)
+    end = bf.analyse(fit, "equilibrium").draws
+    assert end["abundance" if options else "lambda"].item() == approx(long_run, rel=0.005)
 
 
 def test_depensation():

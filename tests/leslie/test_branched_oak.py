@@ -39,8 +39,8 @@ def test_equilibrium(published):
     assert_allclose(published.element("equilibrium_biomass"), 228.07, atol=0.005)
     assert_allclose(published.element("equilibrium_increment"), 14.741, atol=0.0005)
     assert_allclose(published.element("lambda"), 1, atol=1e-6)
-    by_age = bf.analyse(published, "equilibrium").values_
-    assert_allclose(by_age["number"][[1, 7], 0], [2956.07, 292.26], atol=0.005)
+    by_age = bf.analyse(published, "equilibrium").draws
+    assert_allclose(by_age["abundance"][[1, 7], 0], [2956.07, 292.26], atol=0.005)
     assert_allclose(path(published, {"rate": 0}, years=30)["biomass"], 228.07, atol=0.005)
 
 
@@ -73,11 +73,11 @@ def test_other_readings_of_the_paper(options, priors, length, biomass):
 
 
 def test_egg_survival_is_solved_from_todays_growth():
-    assert_allclose(lake(S0=None, equilibrium_increment=14.7412).element("S0"), 6.17e-5, rtol=1e-5)
+    assert_allclose(lake(s0=None, equilibrium_increment=14.7412).element("s0"), 6.17e-5, rtol=1e-5)
 
 
 def test_pawnee_lake_cannot_persist():
-    fit = lake(survival=0.39, S0=3.73e-5)
+    fit = lake(survival=0.39, s0=3.73e-5)
     assert fit.element("equilibrium_biomass") == 0
     assert fit.element("lambda") < 1
     assert "cannot persist" in fit.warnings[0]
@@ -98,7 +98,7 @@ def test_year_40_from_the_papers_start(published):
         ({"rate": 0.1, "ages": [0]}, 1.0164, 0.9231),
         ({"rate": 0.5, "ages": [0]}, 1.1008, 0.5929),
         ({"rate": 0.9, "ages": [0]}, 1.2509, 0.1601),
-        ({"rate": 0, "set": {"S0": "0.5 * S0"}}, 1.1008, 0.5929),
+        ({"rate": 0, "set": {"s0": "0.5 * s0"}}, 1.1008, 0.5929),
     ],
 )
 def test_seven_years_of_removal(published, scenario, length, biomass):
@@ -145,7 +145,7 @@ def test_by_default_a_fish_that_is_removed_cannot_also_die(published):
 def test_published_elasticities_and_loops():
     paper = pd.read_csv(DATA / "published_elasticities.csv")
     fit = bf.fit(bf.Leslie(egg_stage=True), DATA / "life_table.csv")
-    by_age = bf.analyse(fit, "structure").values_.isel(draw=0)
+    by_age = bf.analyse(fit, "structure").draws.isel(draw=0)
     assert_allclose(fit.element("lambda"), 1, atol=1e-5)
     assert_allclose(by_age["survival_elasticity"], paper["survival_elasticity_published"], atol=0.0002)
     assert_allclose(by_age["fecundity_elasticity"], paper["reproduction_elasticity_published"], atol=0.0002)
@@ -159,7 +159,7 @@ def test_first_year_survival_is_solved_from_a_growth_rate_of_1():
     fit = bf.fit(
         bf.Leslie(egg_stage=True, priors={"survival": 0.68, "fecundity": list(table["fecundity"][1:])})
     )
-    assert_allclose(fit.element("S0"), 6.17e-5, rtol=1e-5)
+    assert_allclose(fit.element("s0"), 6.17e-5, rtol=1e-5)
 
 
 def test_the_simulated_survey_is_what_its_script_makes():

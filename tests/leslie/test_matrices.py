@@ -28,7 +28,7 @@ def test_killer_whale_caswell_2001(shared):
     found = bf.fit(bf.Leslie(), shared("data/stages/whale.csv")).summary().set_index("name")["mean"]
     assert_allclose(found["lambda"], 1.02544, atol=5e-6)
     assert_allclose(found.filter(like="stable_structure"), [0.0370, 0.3161, 0.3229, 0.3240], atol=5e-5)
-    assert_allclose([found.filter(like=name).sum() for name in ("elasticity[", "loop[")], 1)
+    assert_allclose([found.filter(regex=f"^{name}").sum() for name in ("elasticity", "loop")], 1)
 
 
 @given(st.integers(1, 8), st.integers(0, 10_000), st.floats(0.2, 1))
@@ -55,7 +55,7 @@ def test_elasticities_of_random_matrices_sum_to_1_and_are_derivatives(size, seed
 def test_a_dense_matrix_keeps_every_entry():
     matrix = np.random.default_rng(1).random((5, 5))
     fit = fitted(matrix)
-    found = bf.analyse(fit, "sensitivities").values_.isel(draw=0).transpose("to", "from")
+    found = bf.analyse(fit, "sensitivities").draws.isel(draw=0).transpose("to", "from")
     assert_allclose(found["value"], matrix)
     assert_allclose(fit.element("lambda"), dominant(matrix))
     assert_allclose(bf.analyse(fit)["mean"].sum(), 1)
@@ -122,8 +122,8 @@ def test_an_impossible_file_is_refused_by_name(tmp_path, text, message):
         ({"priors": {"survival": 0.5, "fecundity": [0, 0]}}, "no fish live to breed"),
         ({"priors": {"survival": 0.5, "fecundity": 9}}, "last_age"),
         (
-            {"priors": {"survival": 0.5, "fecundity": [0, 9], "S0": 0.1, "lambda": 1}},
-            "S0 would settle lambda",
+            {"priors": {"survival": 0.5, "fecundity": [0, 9], "s0": 0.1, "lambda": 1}},
+            "s0 would settle lambda",
         ),
         ({"sample_size": 50, "priors": {"survival": 0.5, "fecundity": [0, 9]}}, "sample_size does not apply"),
     ],
@@ -180,7 +180,7 @@ def test_a_prior_on_one_entry_carries_through_to_lambda():
 def test_a_sample_size_makes_every_survival_uncertain_but_none_impossible(tmp_path):
     fitted(STAGES, sample_size=40, fecundity_cv=0.3).save(tmp_path / "fit.nc")
     fit = bf.load(tmp_path / "fit.nc")
-    matrix = bf.analyse(fit, "sensitivities").values_["value"].transpose("to", "from", "draw").to_numpy()
+    matrix = bf.analyse(fit, "sensitivities").draws["value"].transpose("to", "from", "draw").to_numpy()
     assert matrix[1:].sum(axis=0).max() <= 1
     assert_allclose(matrix[1:].mean(axis=-1), STAGES[1:], atol=0.01)
     assert_allclose(matrix[2, 1].std(), np.sqrt(0.3 * 0.7 / 40), rtol=0.1)
@@ -190,7 +190,7 @@ def test_a_sample_size_makes_every_survival_uncertain_but_none_impossible(tmp_pa
 
 def test_vital_rates_from_curves_obey_euler_and_lotka():
     curves = {"Linf": 300, "K": 0.3, "L50": 150, "L95": 190, "fecundity_a": 0.0013, "fecundity_b": 3.41}
-    fit = bf.fit(bf.Leslie(last_age=9, priors=curves | {"Z": 0.5, "S0": 1e-4}))
+    fit = bf.fit(bf.Leslie(last_age=9, priors=curves | {"Z": 0.5, "s0": 1e-4}))
     age = np.arange(1, 10)
     length = 300 * (1 - np.exp(-0.3 * age))
     daughters = (
@@ -200,7 +200,7 @@ def test_vital_rates_from_curves_obey_euler_and_lotka():
     assert_allclose(fit.element("lambda"), rate)
     assert_allclose(fit.element("generation_time"), np.log(daughters.sum()) / np.log(rate))
     solved = bf.fit(bf.Leslie(last_age=9, priors=curves | {"Z": 0.5, "lambda": rate}))
-    assert_allclose(solved.element("S0"), 1e-4)
+    assert_allclose(solved.element("s0"), 1e-4)
     level = bf.fit(bf.Leslie(last_age=9, priors=curves | {"Z": 0.5}))
     assert_allclose(level.element("generation_time"), np.average(age, weights=daughters))
     fished = bf.forecast(level, years=1, scenarios={"limit": {"rate": 1, "min_length": 250}}).paths()

@@ -64,7 +64,7 @@ def test_crowding_by_number_sets_the_number_of_fish():
         "rho": 0,
         "sigma_process": 0,
     }
-    fixed |= {"sigma_growth": 0, "rho_growth": 0, "sigma_length": 0.1, "sigma_abundance": 0.3}
+    fixed |= {"sigma_growth": 0, "rho_growth": 0, "sigma_length": 0.1, "sigma_index": 0.3}
     fit = bf.fit(bf.Leslie(priors=fixed | VITAL), [lengths, counts])
     future = bf.forecast(fit, years=9, scenarios={"none": {"rate": 0}}).paths()
     assert_allclose(future["abundance"], 200)
@@ -93,7 +93,7 @@ def test_a_series_that_cannot_be_fitted_is_refused(columns, options, message):
 def test_lambda_from_counts_is_the_closed_form_posterior_and_solves_egg_survival():
     years = np.delete(np.arange(15), [4, 9])
     counts = 500 * 0.92**years * np.random.default_rng(1).lognormal(0, 0.15, len(years))
-    priors = {"N0": "LogNormal(median=500, sigma=1)", "sigma_process": 0.1, "sigma_abundance": 0.15}
+    priors = {"N0": "LogNormal(median=500, sigma=1)", "sigma_process": 0.1, "sigma_index": 0.15}
     model = bf.Leslie(priors=priors | {"survival": 0.5, "fecundity": [0, 400]})
     fit = bf.fit(model, pd.DataFrame({"year": 2000 + years, "abundance": counts}))
     # With known errors this is generalised least squares under normal priors.
@@ -103,7 +103,7 @@ def test_lambda_from_counts_is_the_closed_form_posterior_and_solves_egg_survival
     mean = covariance @ (design.T @ weights @ np.log(counts) + [np.log(500), 0])
     rate = fit.element("lambda")
     assert_allclose([np.log(rate).mean(), np.log(rate).std()], [mean[1], covariance[1, 1] ** 0.5], atol=0.003)
-    assert_allclose(fit.element("S0"), rate**2 / 200)
+    assert_allclose(fit.element("s0"), rate**2 / 200)
     future = bf.forecast(fit, years=2, scenarios={"quiet": {"rate": 0, "set": {"sigma_process": 0}}}).paths()
     assert_allclose(future["abundance"].sel(time=2017), fit.element("density_end") * rate**2)
 

@@ -51,11 +51,11 @@ def test_the_usual_analysis_is_summarised_over_draws(fit):
     )
     assert rows.loc["large", "mean"] == pytest.approx(0.25, abs=0.025)
     assert rows.loc["small", ["median", "defined"]].tolist() == pytest.approx([0.125, 0.25], abs=0.025)
-    assert table.findings == ["It scales."] and table.values_["product"].sizes["draw"] == 4000
+    assert table.findings == ["It scales."] and table.draws["product"].sizes["draw"] == 4000
 
 
 def test_the_seed_reaches_the_analysis(fit):
-    first, again, other = (bf.analyse(fit, seed=seed).values_["noise"] for seed in (1, 1, 2))
+    first, again, other = (bf.analyse(fit, seed=seed).draws["noise"] for seed in (1, 1, 2))
     assert first == again != other
 
 

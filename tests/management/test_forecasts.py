@@ -66,7 +66,7 @@ def test_a_catch_that_empties_some_draws_loses_none(stock):
     np.testing.assert_allclose(paths["harvest"][0], np.minimum(first, 500))
     assert (paths["biomass"][1:, first <= 500] == 0).all()
     assert series(future, "quota", "collapsed", "mean")[1] == (first <= 500).mean()
-    assert future.decisions()["collapse"].item() == (paths["biomass"][-1] == 0).mean()
+    assert future.decisions()["collapsed"].item() == (paths["biomass"][-1] == 0).mean()
 
 
 def test_a_closed_year_has_exactly_no_catch(depleted):

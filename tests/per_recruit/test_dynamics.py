@@ -27,7 +27,7 @@ def beverton_holt(F, limit, p=LIFE, last_age=15):
 
 def test_yield_is_beverton_and_holts_at_any_limit_and_rate():
     limits, rates = [171.3, 250, 333.3, 450], [0, 0.05, 0.6, 3]
-    found = bf.analyse(fitted(), "yield", limits=limits, F=rates).values_["yield"][..., 0]
+    found = bf.analyse(fitted(), "yield", limits=limits, F=rates).draws["yield"][..., 0]
     assert_allclose(found, [[beverton_holt(F, limit) for F in rates] for limit in limits], rtol=0.002)
 
 
@@ -42,7 +42,7 @@ def test_reference_rates_are_those_of_the_closed_form():
     assert_allclose(fit.element("F0.1"), brentq(lambda F: slope(F) - slope(0) / 10, 0, peak), rtol=0.002)
     at_f40 = fitted(LIFE | EGGS | {"F": fit.element("F40").item()}, min_length=200)
     assert_allclose(at_f40.element("spr"), 0.4, atol=1e-4)
-    points = bf.analyse(fit, "reference-points", limits=[200, 300], spr=0.4).values_
+    points = bf.analyse(fit, "reference-points", limits=[200, 300], spr=0.4).draws
     assert_allclose(points["F_spr"].sel(limit=200), fit.element("F40"))
     assert points["F0.1"].sel(limit=300) > points["F0.1"].sel(limit=200)
 
@@ -82,10 +82,10 @@ def test_slots_and_release_mortality_match_numerical_integration(rule):
 def test_a_proposed_slot_is_set_against_todays_limit():
     today, slot = fitted(min_length=250), fitted(min_length=300, max_length=400)
     change = slot.element("yield") / today.element("yield") - 1
-    by_minimum = bf.analyse(today, limits=[300], max_length=400).values_
-    by_maximum = bf.analyse(today, limits=[400], vary="max_length", min_length=300).values_
+    by_minimum = bf.analyse(today, limits=[300], max_length=400).draws
+    by_maximum = bf.analyse(today, limits=[400], vary="max_length", min_length=300).draws
     assert_allclose([by_minimum["yield_change"][0], by_maximum["yield_change"][0]], [change, change])
-    assert bf.analyse(today, vary="max_length").values_["limit"].min() > 250
+    assert bf.analyse(today, vary="max_length").draws["limit"].min() > 250
 
 
 def test_every_draw_is_the_model_fixed_at_that_draw():

@@ -28,7 +28,7 @@ def model(numeral="I", average="arithmetic"):
 
 
 def values(fit, name="limits", **options):
-    return bf.analyse(fit, name, **options).values_.isel(draw=0)
+    return bf.analyse(fit, name, **options).draws.isel(draw=0)
 
 
 def test_mortality_conversions():
@@ -82,7 +82,7 @@ def test_table_9_between_the_ages():
 def test_the_shortcut_is_labelled_and_overstates_the_gain():
     options = {k: v for k, v in STUDY["analyses"]["shortcut"].items() if k not in ("title", "hypotheses")}
     result = bf.analyse(model(), "shortcut", **options)
-    found, published = result.values_.isel(draw=0), pd.read_csv(DATA / "published_limits.csv")
+    found, published = result.draws.isel(draw=0), pd.read_csv(DATA / "published_limits.csv")
     assert_allclose(found["eggs_shortcut"] / 1000, published["eggs_thousands_published"], rtol=0.0005)
     assert "43.6% by the shortcut, and by 31.7% by age structure" in " ".join(result.findings)
     del options["stock_weight"]

@@ -13,7 +13,7 @@ BY_HAND = {
     "beverton-holt": lambda s, alpha, beta: alpha * s / (1 + beta * s),
     "shepherd": lambda s, alpha, beta, shape: alpha * s / (1 + (beta * s) ** shape),
     "depensatory": lambda s, alpha, beta, depensation: alpha / beta / (1 + (beta * s) ** -(1 + depensation)),
-    "constant": lambda s, median_recruits: median_recruits + 0 * s,
+    "constant": lambda s, recruitment: recruitment + 0 * s,
 }
 REGULATED = ["ricker", "beverton-holt", "shepherd", "depensatory"]
 
@@ -23,7 +23,7 @@ parameters = st.fixed_dictionaries(
         "beta": st.floats(-12, 6).map(lambda power: 10**power),
         "shape": st.floats(0.7, 4),
         "depensation": st.floats(0, 3),
-        "median_recruits": st.floats(1, 100),
+        "recruitment": st.floats(1, 100),
     }
 ).map(lambda values: {name: np.array([value]) for name, value in values.items()})
 

@@ -102,7 +102,7 @@ def test_reference_points_have_their_published_check_values():
     assert found[["Umsy", "Smsy", "Smax", "Seq"]].tolist() == pytest.approx(
         [0.59533, 595.33, 1000, 1500], rel=1e-5
     )
-    yields = bf.analyse(fit, "yield", rates="0:0.99:0.001").values_
+    yields = bf.analyse(fit, "yield", rates="0:0.99:0.001").draws
     assert yields["harvest"].idxmax("rate").item() == 0.595
     assert yields["harvest"].max() == pytest.approx(found["MSY"], rel=1e-5)
     assert yields["collapsed"].idxmax("rate").item() == 0.777  # just past 1 - 1 / alpha
@@ -110,7 +110,7 @@ def test_reference_points_have_their_published_check_values():
 
 def test_a_ricker_stock_cycles_once_log_productivity_passes_two():
     fit = bf.fit(bf.Recruitment(priors={"alpha": np.exp(2.5), "beta": 1, "sigma": 0}))
-    assert bf.analyse(fit, rates=[0.39, 0.40]).values_["cycling"].values.ravel().tolist() == [True, False]
+    assert bf.analyse(fit, rates=[0.39, 0.40]).draws["cycling"].values.ravel().tolist() == [True, False]
 
 
 def test_draws_that_cannot_replace_themselves_have_no_negative_reference_points_and_are_counted():

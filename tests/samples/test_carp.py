@@ -87,7 +87,7 @@ def test_the_studys_options_give_the_papers_table_4(published):
     study = tomllib.loads((ROOT / "models/clear-lake-carp.toml").read_text())
     options = study["analyses"]["ecotrophic-published"]
     options = {key: options[key] for key in options.keys() - {"analysis", "title", "hypotheses"}}
-    found = bf.analyse(published, "ecotrophic", **options).values_
+    found = bf.analyse(published, "ecotrophic", **options).draws
     assert found["p_over_b"].values == pytest.approx([0.323, 0.311, 0.311, 0.296], abs=0.001)
     assert found["ec"].values == pytest.approx([1.14, 1.34, 0.45, 0.18], abs=0.005)
     assert found["F"].values == pytest.approx([0.368, 0.419, 0.141, 0.052], abs=0.001)
@@ -100,7 +100,7 @@ def test_a_lake_with_one_year_of_data_needs_no_fit_of_its_own():
     model = bf.Biomass(growth="exponential", timing="pulse", priors={"r": 0.268, "B0": 100})
     found = bf.analyse(
         bf.fit(model), "ecotrophic", p_over_b=0.311, lake_biomass=152.3, lake_max_weight_kg=10
-    ).values_
+    ).draws
     assert found["lake_production"].item() == pytest.approx(49.2, abs=0.05)
     assert found["lake_target"].item() == pytest.approx(0.756 * 49.2, abs=0.1)
 
@@ -110,7 +110,7 @@ def test_a_lake_with_one_year_of_data_needs_no_fit_of_its_own():
 def test_the_break_even_rate_holds_a_forecast_level(timing, growth, capacity):
     priors = {"r": 0.3, "B0": 100} | capacity
     fit = bf.fit(bf.Biomass(growth=growth, timing=timing, process_error=False, priors=priors))
-    rate = bf.analyse(fit, "ecotrophic", p_over_b=0.3).values_["break_even_rate"].item()
+    rate = bf.analyse(fit, "ecotrophic", p_over_b=0.3).draws["break_even_rate"].item()
     rule = {"rate": rate} | ({"at": 0.999999} if timing == "pulse" else {})
     path = bf.forecast(fit, years=5, scenarios={"even": rule}).paths("even")["biomass"]
     assert path.values == pytest.approx(100, rel=1e-4)

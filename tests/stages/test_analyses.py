@@ -24,15 +24,15 @@ def test_a_mixed_strategy_scales_each_stages_rate(bass):
     mixed = bf.analyse(fit, "harvest", strategies={"mixed": {"Y": 0.2, "juvenile": 0.4, "A": 1}}, rates=0.5)
     direct = bf.analyse(fit, "equilibrium", harvest={"Y": 0.1, "J2+J3": 0.2, "adult": 0.5})
     long_run = bf.analyse(fit, "projection", harvest={"Y": 0.1, "J2+J3": 0.2, "adult": 0.5}, years=300)
-    expected = pytest.approx(long_run.values_["total"][-1].item())
-    assert mixed.values_["abundance"].item() == expected
-    assert direct.values_["equilibrium_total"].item() == expected
+    expected = pytest.approx(long_run.draws["abundance"][-1].item())
+    assert mixed.draws["abundance"].item() == expected
+    assert direct.draws["equilibrium_total"].item() == expected
 
 
 def test_scheduled_and_random_harvests(bass):
     fit = bass()
     plans = {"yearling": "Uniform(0.1, 0.4)", "adult": [0, 0, 1]}
-    numbers = bf.analyse(fit, "projection", harvest=plans, years=3).values_["abundance"]
+    numbers = bf.analyse(fit, "projection", harvest=plans, years=3).draws["abundance_at_stage"]
     rates = 1 - numbers.sel(stage="J2")[1:].values / numbers.sel(stage="Y")[:-1].values / 0.74
     assert rates.shape == (3, 1000)
     np.testing.assert_allclose(np.quantile(rates, [0, 0.5, 1]), [0.1, 0.25, 0.4], atol=0.01)
@@ -43,8 +43,8 @@ def test_scheduled_and_random_harvests(bass):
 def test_a_sweep_can_fix_the_other_parameters_at_their_medians(bass):
     fit = bass(100, **{"survival[A]": "Uniform(0.4, 0.68)"})
     median = bass(**{"survival[A]": np.median(fit.element("survival[A]"))})
-    fixed = bf.analyse(fit, "sweep", values=[5, 20], others="fixed").values_
-    assert fixed.equals(bf.analyse(median, "sweep", values=[5, 20]).values_)
+    fixed = bf.analyse(fit, "sweep", values=[5, 20], others="fixed").draws
+    assert fixed.equals(bf.analyse(median, "sweep", values=[5, 20]).draws)
 
 
 @pytest.mark.parametrize(
@@ -55,11 +55,11 @@ def test_a_stock_with_no_equilibrium_says_so(bass, changes, total, words):
     fit = bass(**changes)
     assert fit.element("equilibrium_total") == pytest.approx(total, nan_ok=True)
     assert any(words in line for line in fit.findings())
-    assert not bf.analyse(fit).values_["overcompensation"].any()
+    assert not bf.analyse(fit).draws["overcompensation"].any()
 
 
 def test_no_harvest_collapses_a_stock_whose_recruits_come_from_elsewhere():
-    fit = bf.fit(bf.Stages(stages="fish", curve="constant", priors={"survival": 0.5, "median_recruits": 10}))
+    fit = bf.fit(bf.Stages(stages="fish", curve="constant", priors={"survival": 0.5, "recruitment": 10}))
     assert fit.element("equilibrium_total") == 20
     assert bf.analyse(fit, "collapse")["defined"].tolist() == [0]
 

@@ -33,7 +33,7 @@ def cases(draw):
         "transition_max": rng.uniform(0.8, 1, (1, DRAWS)),
         "alpha": rng.lognormal(3, 2, DRAWS),
     }
-    p |= {name: rng.uniform(0.5, 2, DRAWS) for name in ("beta", "depensation", "mu", "median_recruits")}
+    p |= {name: rng.uniform(0.5, 2, DRAWS) for name in ("beta", "depensation", "mu", "recruitment")}
     p |= {"shape": rng.uniform(1, 5, DRAWS), "delta": rng.uniform(0, 0.05, DRAWS)}
     return cycle, p, list(rng.uniform(0.6, 1, len(names)))
 

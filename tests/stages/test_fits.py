@@ -15,7 +15,7 @@ TRUTH = {"survival[young]": 0.5, "survival[old]": 0.7, "alpha": 6.0, "beta": 0.0
 COUNTS = pd.DataFrame(
     {"year": [2000, 2001, 2002, 2004], "young": [900, None, 1500, 2100], "old": [500, 700, 1400, 1300]}
 )
-EXACT = TRUTH | {"initial": [1000, 600], "sigma_observation": 0.2}
+EXACT = TRUTH | {"N0": [1000, 600], "sigma_index": 0.2}
 
 
 def by_hand(kept):
@@ -50,7 +50,7 @@ def test_the_fitted_history_is_the_recursion_and_a_forecast_carries_it_on(option
     removals = pd.DataFrame({"year": range(2000, 2005), **columns})
     fit = bf.fit(bf.Stages(**TWO, **options, process_error=False, priors=EXACT | priors), [COUNTS, removals])
     expected = by_hand(kept)
-    np.testing.assert_allclose(fit.draws["abundance"][..., 0], expected[:, :-1])
+    np.testing.assert_allclose(fit.draws["abundance_at_stage"][..., 0], expected[:, :-1])
     paths = bf.forecast(fit, years=1, scenarios={"closed": {"rate": 0}}).paths("closed")
     assert paths["abundance"].sel(time=2005).item() == pytest.approx(expected[:, -1].sum())
     assert paths["abundance[old]"].sel(time=2006).item() == pytest.approx(expected[:, -1] @ [0.5, 0.7])
@@ -60,8 +60,8 @@ def test_the_fitted_history_is_the_recursion_and_a_forecast_carries_it_on(option
     ("options", "priors", "distribution"),
     [
         ({"catchability": "separate"}, {"q": [0.5, 2]}, lambda mean, q: stats.lognorm(0.2, scale=mean * q)),
-        ({"error": "count"}, {}, lambda mean, q: stats.nbinom(25, 25 / (25 + mean))),
-        ({"error": "count"}, {"sigma_observation": 0}, lambda mean, q: stats.poisson(mean)),
+        ({"error": "negative-binomial"}, {}, lambda mean, q: stats.nbinom(25, 25 / (25 + mean))),
+        ({"error": "negative-binomial"}, {"sigma_index": 0}, lambda mean, q: stats.poisson(mean)),
     ],
 )
 def test_the_likelihood_has_a_term_for_each_count_and_none_for_a_gap(options, priors, distribution):
@@ -81,11 +81,11 @@ def test_both_variants_run_alike_in_the_fit_and_in_a_projection(printed):
     priors = printed | {"transition_max": 0.9, "mu": 0.001, "delta": 1e-4}
     start = {"Y": 5000, "J2": 3000, "J3": 500, "A": 800}
     counts = pd.DataFrame({"year": range(6), "A": 1000})
-    known = priors | {"initial": start, "sigma_observation": 0.2}
+    known = priors | {"N0": start, "sigma_index": 0.2}
     long, short = (bf.fit(bf.Stages(**options, priors=known), counts[:years]) for years in (6, 3))
-    history = long.draws["abundance"].squeeze()
+    history = long.draws["abundance_at_stage"].squeeze()
     np.testing.assert_allclose(
-        bf.analyse(short, "projection", years=2).values_["abundance"].squeeze(), history[:, 3:]
+        bf.analyse(short, "projection", years=2).draws["abundance_at_stage"].squeeze(), history[:, 3:]
     )
     maturing = 1 - (history[2, 3] - history[2, 2] * 0.61 * (1 - 0.3725)) / (history[1, 2] * 0.74)
     assert maturing == pytest.approx(0.056 + (0.9 - 0.056) / (1 + 0.001 * history[3, 1].item()))
@@ -127,7 +127,7 @@ def test_default_priors_follow_the_units_of_each_column():
     before, after = (
         {p.name: p.default for p in model.parameters(model.read(d))} for d in (survey(0), rescaled)
     )
-    for name, factors in {"alpha": 1, "beta": 1e-3, "initial": [1e3, 1e3], "q": [1e-9, 1e-3]}.items():
+    for name, factors in {"alpha": 1, "beta": 1e-3, "N0": [1e3, 1e3], "q": [1e-9, 1e-3]}.items():
         medians = [[each.quantile(0.5) for each in np.atleast_1d(priors[name])] for priors in (before, after)]
         np.testing.assert_allclose(medians[1], np.multiply(medians[0], factors))
 

@@ -18,7 +18,7 @@ BETA = {
 
 
 def values(fit, name, **options):
-    return bf.analyse(fit, name, **options).values_.squeeze(drop=True)
+    return bf.analyse(fit, name, **options).draws.squeeze(drop=True)
 
 
 @pytest.fixture(scope="module")
@@ -43,10 +43,12 @@ def test_the_unharvested_equilibrium(published):
 
 
 def test_ten_year_projections(published):
-    assert values(published, "projection", harvest=0.15)["total"][-1] == pytest.approx(14747.0, abs=0.5)
+    assert values(published, "projection", harvest=0.15)["abundance"][-1] == pytest.approx(14747.0, abs=0.5)
     found = values(published, "projection", harvest={"yearling": 0.1, "juvenile": 0.2, "adult": 0.5})
-    assert found["abundance"].sel(time=1).values == pytest.approx([7311.6, 5990.0, 6026.1, 2756.5], abs=0.1)
-    assert found["total"].sel(time=10) == pytest.approx(3756.0, abs=0.5)
+    assert found["abundance_at_stage"].sel(time=1).values == pytest.approx(
+        [7311.6, 5990.0, 6026.1, 2756.5], abs=0.1
+    )
+    assert found["abundance"].sel(time=10) == pytest.approx(3756.0, abs=0.5)
 
 
 def test_forecasts_give_the_same_projections(published):

@@ -30,27 +30,12 @@ RELEASED = Role(
 COUNT_ROLES = (CAUGHT, RECAPTURED, MARKED, RELEASED, OCCASION, *WEIGHT_ROLES)
 
 HISTORY = Role("history", "1 where a fish was caught at a visit, else 0", ("ch",), "label", False, many=True)
-HISTORY_ROLES = (
-    HISTORY,
-    Role("frequency", "fish with that history", ("freq", "count", "n"), "count", required=False),
-    Role("weight", "weight of that fish", ("wt", "mass"), required=False),
-)
+FISH = Role("count", "fish with that history", ("freq", "frequency", "n"), "count", required=False)
+HISTORY_ROLES = (HISTORY, FISH, Role("weight", "weight of that fish", ("wt", "mass"), required=False))
 
 _FLAGS = {"0": "0", "1": "1", "0.0": "0", "1.0": "1", "false": "0", "true": "1"}
-_NOT_VISITS = {
-    "id",
-    "tag",
-    "fish",
-    "sex",
-    "group",
-    "site",
-    "lake",
-    "age",
-    "mature",
-    "freq",
-    "frequency",
-    "count",
-}
+_NOT_VISITS = {"id", "tag", "fish", "sex", "group", "site", "lake", "age", "mature"}
+_NOT_VISITS |= {FISH.name, *FISH.headings}
 
 
 def visits(sheets: Sequence[Sheet], reading: Reading) -> Table:
@@ -103,9 +88,9 @@ def _tallied(table: Table) -> Table:
     if not len(table):
         table.refuse("no fish was caught at any visit, which says nothing of the population's size")
     seen, fish = _histories(table), np.ones(len(table))
-    if "frequency" in table:
-        fish = table["frequency"]
-        table.refuse_rows(np.isnan(fish), "frequency", "give the number of fish that have this history")
+    if "count" in table:
+        fish = table["count"]
+        table.refuse_rows(np.isnan(fish), "count", "give the number of fish that have this history")
     known = np.cumsum(seen, axis=1) - seen > 0
     counts = {"caught": fish @ seen, "recaptured": fish @ (seen & known), "marked": fish @ known}
     frame, units = pd.DataFrame(counts), {}

@@ -92,7 +92,7 @@ def equilibrium(model: "Ages", table: Table, draws: xr.Dataset) -> Analysis:
         levels = population.quantities()
         if stock.cycle.eggs:
             levels["eggs"] = np.exp(population.state["parents"][0])
-        values = {"growth_factor": np.exp((last[-1] - last[0]) / 60), "settles": settled}
+        values = {"lambda": np.exp((last[-1] - last[0]) / 60), "settles": settled}
     values |= {name: np.where(settled, level[0], np.nan) for name, level in levels.items()}
     said = []
     if settled.any():
@@ -101,6 +101,6 @@ def equilibrium(model: "Ages", table: Table, draws: xr.Dataset) -> Analysis:
             f"In median years the stock settles at {estimate(values['abundance'])} over all ages.{sure}"
         )
     if settled.mean() < 0.5:
-        factor = estimate(values["growth_factor"])
+        factor = estimate(values["lambda"])
         said.append(f"In the long run the stock is multiplied each year by {factor}, without settling.")
     return Analysis(xr.Dataset({name: ("draw", value) for name, value in values.items()}), findings=said)

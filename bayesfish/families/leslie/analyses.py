@@ -95,7 +95,7 @@ def equilibrium(model: "Leslie", table: Table, draws: xr.Dataset) -> Analysis:
     if form.projects:
         density = p["equilibrium_abundance" if crowding.by_number else "equilibrium_biomass"]
         numbers, weights = crowding.steady_numbers(density, lengths), crowding.weights(lengths)
-        found |= {"weight": weights, "number": numbers}
+        found |= {"weight": weights, "abundance": numbers}
     values = xr.Dataset({name: labelled(each, age=list(range(len(each)))) for name, each in found.items()})
     said = [*results.findings(form, draws), *results.cautions(form, draws)]
     return Analysis(values, [figures.lengths_at_age(form, p)], said)

@@ -92,13 +92,13 @@ class Crowded(Form):
         if self.projects:
             found += [self.survival_parameter(self.oldest()), *curves.WEIGHT, *curves.FECUNDITY]
         if self.fitted:
-            if "S0" in priors:
-                raise InputError("with data, S0 is solved so that the population is level; leave it out")
+            if "s0" in priors:
+                raise InputError("with data, s0 is solved so that the population is level; leave it out")
             return found
-        if curves.one_of(priors, ("S0", "equilibrium_increment"), "level of the population") in (None, "S0"):
+        if curves.one_of(priors, ("s0", "equilibrium_increment"), "level of the population") in (None, "s0"):
             return [
                 *found,
-                Parameter("S0", None, f"{EGG_SURVIVAL} (or equilibrium_increment)", upper=1),
+                Parameter("s0", None, f"{EGG_SURVIVAL} (or equilibrium_increment)", upper=1),
                 *self.noise(),
             ]
         return [
@@ -132,7 +132,7 @@ class Crowded(Form):
             increment = model.increment(density)
             found["crowding"] = 1 - increment / most
         else:
-            balanced = model.replacing_increment() if "S0" in p else p["equilibrium_increment"]
+            balanced = model.replacing_increment() if "s0" in p else p["equilibrium_increment"]
             if np.mean(balanced > most) > 0.5:
                 raise InputError(
                     "equilibrium_increment is above Dmax, the increment in an empty lake; lower it"
@@ -146,11 +146,11 @@ class Crowded(Form):
         found["uncrowded_length"] = model.steady_lengths(most)[-1]
         if not self.projects:
             return found
-        if "S0" not in p:
-            found["S0"] = 1 / model.lifetime_eggs(lengths if self.fitted else model.steady_lengths(balanced))
-            if not np.median(found["S0"]) <= 1:
+        if "s0" not in p:
+            found["s0"] = 1 / model.lifetime_eggs(lengths if self.fitted else model.steady_lengths(balanced))
+            if not np.median(found["s0"]) <= 1:
                 raise InputError(
-                    f"a level population needs an egg survival of {figure(float(np.median(found['S0'])))}, "
+                    f"a level population needs an egg survival of {figure(float(np.median(found['s0'])))}, "
                     "which is above 1; check that fecundity_a is for the unit of the lengths"
                 )
         model = self.equations_for({**p, **found})
@@ -159,8 +159,8 @@ class Crowded(Form):
         found["equilibrium_abundance"] = numbers[1:].sum(axis=0)
         # Where forecasts start is kept with the draws, so that a parameter set in a scenario cannot move it.
         if self.fitted:
-            return found | {"number_end": model.steady_numbers(p["density_end"], p["length_end"])}
-        return found | {"number_end": numbers, "length_end": lengths}
+            return found | {"abundance_end": model.steady_numbers(p["density_end"], p["length_end"])}
+        return found | {"abundance_end": numbers, "length_end": lengths}
 
     def lengths(self, p: Draws) -> np.ndarray:
         """The length of each age at equilibrium."""
@@ -201,7 +201,7 @@ class Crowded(Form):
             "survival - share removed" if model.removals == "additive" else "survival (1 - share removed)"
         )
         vital = [
-            f"N(1, t+1) = S0 N(0, t); N(a+1, t+1) = N(a, t) ({removed}), up to age {self.oldest()}",
+            f"N(1, t+1) = s0 N(0, t); N(a+1, t+1) = N(a, t) ({removed}), up to age {self.oldest()}",
             f"N(0, t+1) = {model.female_share or 0.5:g} times the sum, from age {model.maturity_age + 1}, of "
             "N(a, t) fecundity_a L(a-1, t-1)^fecundity_b",
             "weight = a length^b",

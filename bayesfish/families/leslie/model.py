@@ -85,7 +85,7 @@ class Leslie(Model):
     def form(self, table: Table) -> Form:
         """Which kind of model the table, the options and the priors call for."""
         given = named(self.priors)
-        rates = given & {"survival", "Z", "S0", "fecundity", "fecundity_a"}
+        rates = given & {"survival", "Z", "s0", "fecundity", "fecundity_a"}
         if "stage" in table:
             return Matrix(self, table)
         if self.density_dependent_growth or "length" in table or given & {"Dmax", "beta"}:
@@ -170,8 +170,8 @@ class Leslie(Model):
             "stable_structure": "Long-run share of the population",
             "reproductive_value": "Worth to future numbers, against the first class",
             "elasticity": "Elasticity of lambda to an entry",
-            "loop": "Elasticity of the loop that an entry closes",
-            "S0": "Survival from egg to age 1",
+            "loop_elasticity": "Elasticity of the loop that an entry closes",
+            "s0": "Survival from egg to age 1",
             "Dmax": f"Yearly increment in an empty lake{length}",
             "crowding": "Share of the increment lost at the usual density",
             "density": "Abundance or biomass, as in the data",

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from bayesfish.families.leslie.crowded import Crowded
     from bayesfish.families.leslie.forms import Form
 
-_PROJECTED = ("Dmax", "beta", "G", "L0", "S0", "survival", "Z", "a", "b", "fecundity_a", "fecundity_b")
+_PROJECTED = ("Dmax", "beta", "G", "L0", "s0", "survival", "Z", "a", "b", "fecundity_a", "fecundity_b")
 
 
 class MatrixPopulation(Population):
@@ -79,7 +79,7 @@ class CrowdedPopulation(Population):
         )
         self.classes = [str(age) for age in range(model.last_age + 1)]
         given = _starting_values(start, {"abundance": self.classes, "biomass": (), "increment": ()})
-        numbers, lengths = draws["number_end"], draws["length_end"]
+        numbers, lengths = draws["abundance_end"], draws["length_end"]
         self.last_lengths = draws["length"][-1] if form.fitted else lengths
         if "increment" in given:
             self.last_lengths = lengths = model.steady_lengths(given["increment"][0] + 0 * lengths[0])

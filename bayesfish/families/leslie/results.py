@@ -66,7 +66,7 @@ def derived(form: Form, draws: xr.Dataset) -> dict[str, xr.DataArray]:
             "elasticity": labelled(cycle.elasticity, entry=cycle.arcs),
         }
         if loops:
-            found["loop"] = labelled(np.array(list(loops.values())), closing_entry=list(loops))
+            found["loop_elasticity"] = labelled(np.array(list(loops.values())), closing_entry=list(loops))
     return {name: variable for name, variable in found.items() if name not in p}
 
 
@@ -77,8 +77,8 @@ def findings(form: Form, draws: xr.Dataset) -> list[str]:
     said = [f"In the long run the population is multiplied each year by {estimate(rate)} (lambda)."]
     if np.ptp(rate.to_numpy()) > 0:
         said.append(f"The chance that it is declining is {chance(float((rate < 1).mean()))}.")
-    if isinstance(form, VitalRates) and "S0" not in {each.name for each in form.parameters()}:
-        said.append(f"Survival from egg to age 1, solved from that growth rate, is {estimate(draws['S0'])}.")
+    if isinstance(form, VitalRates) and "s0" not in {each.name for each in form.parameters()}:
+        said.append(f"Survival from egg to age 1, solved from that growth rate, is {estimate(draws['s0'])}.")
     if "elasticity" in draws and draws["elasticity"].notnull().any():
         entry = str(draws["elasticity"].mean("draw").to_series().idxmax())
         said.append(
@@ -155,8 +155,8 @@ def cautions(form: Form, draws: xr.Dataset) -> list[str]:
         "average growth over a cycle, and the stable structure is kept only by a population that starts in "
         "it.",
     )
-    if "S0" in draws:
-        where(draws["S0"] > 1 + 1e-9, "The solved first-year survival is above 1, which is impossible.")
+    if "s0" in draws:
+        where(draws["s0"] > 1 + 1e-9, "The solved first-year survival is above 1, which is impossible.")
     return said + [NO_LOOPS] * (isinstance(form, Matrix) and cycle.loops() is None)
 
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 PROCESS_ERROR = Parameter(
     "sigma_process", lognormal(0.15, 0.6), "SD of yearly deviations in log density", may_be_lower=True
 )
-_SURVEY_ERROR = Parameter("sigma_abundance", lognormal(0.15, 0.6), "log-scale error of the series of density")
+_SURVEY_ERROR = Parameter("sigma_index", lognormal(0.15, 0.6), "log-scale error of the series of density")
 
 
 def years(table: Table) -> np.ndarray:
@@ -98,7 +98,7 @@ def crowded_growth(graph: "Graph", model: Crowding) -> None:
 def equations(table: Table) -> list[str]:
     if "time" not in table:
         return []
-    seen = f"{density_role(table)} ~ LogNormal(median density, sigma_abundance)"
+    seen = f"{density_role(table)} ~ LogNormal(median density, sigma_index)"
     if "length" not in table:
         return ["density(t+1) = lambda density(t) exp(Normal(0, sigma_process)), from N0", seen]
     return [
@@ -146,4 +146,4 @@ def _observe_density(graph: "Graph", states: Value) -> None:
     graph.report("density", exp(states[:-1]), time=list(years(table)))
     graph.report("density_end", exp(states[-1]))
     seen = _year_of(table, table.observations(role)["row"].to_numpy())
-    graph.observe(role, pm.LogNormal, mu=states[seen], sigma=graph["sigma_abundance"] + np.zeros(len(seen)))
+    graph.observe(role, pm.LogNormal, mu=states[seen], sigma=graph["sigma_index"] + np.zeros(len(seen)))

@@ -37,7 +37,7 @@ class VitalRates(Form):
     @property
     def _solves(self) -> bool:
         """Whether first-year survival is solved from lambda."""
-        return "S0" not in self.model.priors and self._tabled_egg_survival is None
+        return "s0" not in self.model.priors and self._tabled_egg_survival is None
 
     def parameters(self) -> list[Parameter]:
         priors, last = self.model.priors, self.oldest()
@@ -59,10 +59,10 @@ class VitalRates(Form):
             return found + self.growth_parameters()
         if "lambda" in priors or "time" in self.table:
             raise InputError(
-                "S0 would settle lambda, which is given or fitted to the series; leave S0 out and it is "
+                "s0 would settle lambda, which is given or fitted to the series; leave s0 out and it is "
                 "solved"
             )
-        return [*found, Parameter("S0", self._tabled_egg_survival, EGG_SURVIVAL, upper=1), *self.noise()]
+        return [*found, Parameter("s0", self._tabled_egg_survival, EGG_SURVIVAL, upper=1), *self.noise()]
 
     def _ages(self, p: Draws) -> np.ndarray:
         return np.arange(1.0, self.oldest() + 1).reshape(-1, *[1] * p["Linf"].ndim)
@@ -86,34 +86,34 @@ class VitalRates(Form):
         if not self._solves:
             return {}
         survival = self.survival(p, self.oldest())
-        S0 = first_year_survival(survival, self._daughters(p), p["lambda"], delay=int(self.has_eggs))
-        if np.isnan(S0).any():
+        s0 = first_year_survival(survival, self._daughters(p), p["lambda"], delay=int(self.has_eggs))
+        if np.isnan(s0).any():
             raise InputError(
                 "no fish live to breed, so no first-year survival can sustain them; correct the rates"
             )
-        if np.median(S0) > 1 + 1e-9:
+        if np.median(s0) > 1 + 1e-9:
             raise InputError(
-                f"this lambda needs a first-year survival of {figure(float(np.median(S0)))}, which is above "
-                "1. If fecundity already counts only the young that reach age 1, set S0 to 1"
+                f"this lambda needs a first-year survival of {figure(float(np.median(s0)))}, which is above "
+                "1. If fecundity already counts only the young that reach age 1, set s0 to 1"
             )
-        return {"S0": S0}
+        return {"s0": s0}
 
     def life_cycle(self, p: Draws) -> LifeCycle:
         last, daughters = self.oldest(), self._daughters(p)
         survival = self.survival(p, last)
         if self.has_eggs:
             return by_age(
-                range(last + 1), joined(p["S0"][None], survival), joined(0 * daughters[:1], daughters)
+                range(last + 1), joined(p["s0"][None], survival), joined(0 * daughters[:1], daughters)
             )
-        return by_age(range(1, last + 1), survival, p["S0"] * daughters)
+        return by_age(range(1, last + 1), survival, p["s0"] * daughters)
 
     def equations(self) -> list[str]:
         share = self.model.female_share or (0.5 if self._from_curves else 1)
         eggs = "(share mature) fecundity_a length^fecundity_b" if self._from_curves else "fecundity"
-        first = ["N(0, t+1) = sum of m(a) N(a, t), and N(1, t+1) = S0 N(0, t)"]
+        first = ["N(0, t+1) = sum of m(a) N(a, t), and N(1, t+1) = s0 N(0, t)"]
         return [
             f"m(a) = {share:g} {eggs}",
-            *(first if self.has_eggs else ["N(1, t+1) = S0 times the sum of m(a) N(a, t)"]),
+            *(first if self.has_eggs else ["N(1, t+1) = s0 times the sum of m(a) N(a, t)"]),
             f"N(a+1, t+1) = survival N(a, t), up to age {self.oldest()}",
-            *["S0 is solved so that the population grows by lambda"] * self._solves,
+            *["s0 is solved so that the population grows by lambda"] * self._solves,
         ]

@@ -138,7 +138,7 @@ class PerRecruit(Model):
                 "release_mortality", None, "share of released fish that die", upper=1, may_be_lower=True
             ),
             Parameter("catchable_length", None, "least length that the gear catches", may_be_lower=True),
-            Parameter("spawning_age", None, "age at first maturity in Abrosov's index", "years"),
+            Parameter("maturity_age", None, "age at first maturity in Abrosov's index", "years"),
             Parameter("M_scale", None, "multiplier of natural mortality at every age"),
         )
         return [*found, *(each for each in optional if each.name in named(self.priors))]

@@ -147,8 +147,8 @@ class Stock:
             found["release_losses"] = self.F * self.p["release_mortality"] * totals["released_weight"]
         if self.spawning:
             found |= {self.spawning: totals["spawning"], "spr": self.spr(totals["spawning"])}
-        if "spawning_age" in self.p:
-            found["abrosov"] = found["mean_age"] - self.p["spawning_age"]
+        if "maturity_age" in self.p:
+            found["abrosov"] = found["mean_age"] - self.p["maturity_age"]
         return found
 
     def spr(self, spawning: np.ndarray) -> np.ndarray:

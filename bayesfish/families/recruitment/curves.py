@@ -33,7 +33,7 @@ def curve_parameters(curve: str | Curve, stock: float, recruits: float) -> list[
         Parameter("beta", about(per_stock), "strength of density dependence", "per unit of stock"),
         Parameter("shape", lognormal(1.3, 0.5), "Shepherd shape (1 is Beverton-Holt, and above 1 is domed)"),
         Parameter("depensation", lognormal(0.7, 0.7), "depensation (0 is Beverton-Holt)", may_be_lower=True),
-        Parameter("median_recruits", about(recruits), "median recruitment", "unit of recruits"),
+        Parameter("recruitment", about(recruits), "median recruitment", "unit of recruits"),
     )
     return [each for each in known if each.name in CURVES[curve].parameters]
 

@@ -99,7 +99,7 @@ def findings(model: "Recruitment", table: Table, draws: xr.Dataset) -> list[str]
     if model.curve in ("independent", "ricker", "beverton-holt", "shepherd"):
         said.append(f"Without crowding, a unit of stock leaves {estimate(draws['alpha'], 'recruits')}.")
     if model.curve == "constant":
-        said.append(f"Median recruitment is {estimate(draws['median_recruits'], table.unit('recruits'))}.")
+        said.append(f"Median recruitment is {estimate(draws['recruitment'], table.unit('recruits'))}.")
     if "Smax" in draws:
         share = float(draws["Smax"].notnull().mean())
         where = "" if share == 1 else f", if the curve has a peak (chance {chance(share)})"

@@ -23,7 +23,7 @@ def roles(model: "Stages") -> list[Role]:
     found = [Role("time", "year", ("year", "yr", "survey_year", "survey year"), "time")]
     for stage in model.stages:
         headings: tuple[str, ...] = (alone[stage], f"{alone[stage]}s") if stage in alone else ()
-        kind: Literal["count", "amount"] = "count" if model.error == "count" else "amount"
+        kind: Literal["count", "amount"] = "count" if model.error == "negative-binomial" else "amount"
         found.append(Role(stage, f"count or index of {stage}", headings, kind, required=False))
     found.append(Role("harvest", "number removed", _HARVEST[1:], required=False))
     for stage in model.stages:
@@ -106,10 +106,10 @@ def _check_stage(model: "Stages", table: Table, stage: str) -> None:
             table[stage] == 0,
             stage,
             "a zero is impossible under lognormal error. If nothing was measured, leave it blank or use "
-            f"--missing {stage}=0; if the column counts fish, use --set error=count",
+            f"--missing {stage}=0; if the column counts fish, use --set error=negative-binomial",
         )
-        if model.fixes("sigma_observation", 0) or model.fixes(f"sigma_observation[{stage}]", 0):
-            table.refuse("under lognormal error sigma_observation must be above 0; give it a small value")
+        if model.fixes("sigma_index", 0) or model.fixes(f"sigma_index[{stage}]", 0):
+            table.refuse("under lognormal error sigma_index must be above 0; give it a small value")
     elif not np.nansum(table[stage]):
         table.refuse(f"every count of {stage} is zero, which says nothing of its size; leave the column out")
 

@@ -73,7 +73,7 @@ def _of_the_survey(model: "Stages", table: Table, usual: np.ndarray) -> list[Par
     seen = observed(table, stages)
     each: dict[str, Any] = {"dim": "observed_stage", "labels": seen}
     first = [lognormal(number, 1.5) for number in usual]
-    found = [Parameter("initial", first, "number at the first count", dim="stage", labels=stages)]
+    found = [Parameter("N0", first, "number at the first count", dim="stage", labels=stages)]
     ratios = [_level(table[stage]) / usual[stages.index(stage)] for stage in seen]
     if model.catchability == "shared":
         found.append(Parameter("q", lognormal(ratios[-1], 1.5) if removals.largest else 1.0, "catchability"))
@@ -86,10 +86,10 @@ def _of_the_survey(model: "Stages", table: Table, usual: np.ndarray) -> list[Par
         years = removals.years[removals.unrecorded].tolist()
         found.append(_share("harvest_rate", beta(2, 8), "share removed", "unrecorded_year", years))
     meaning = "observation error, as an SD on the log scale or the extra CV of a count"
-    counted = model.error == "count"
+    counted = model.error == "negative-binomial"
     return [
         *found,
-        Parameter("sigma_observation", lognormal(0.25, 0.6), meaning, may_be_lower=counted, **each),
+        Parameter("sigma_index", lognormal(0.25, 0.6), meaning, may_be_lower=counted, **each),
     ]
 
 

@@ -29,7 +29,7 @@ def _through_time(model: "Stages", table: Table, draws: xr.Dataset) -> Chart:
     years, labels, panels = draws["time"].to_numpy(), model.labels(table), []
     seen = observed(table, list(model.stages))
     for stage in model.stages:
-        marks: list[Mark] = [Band(years, draws["abundance"].sel(stage=stage), "fitted")]
+        marks: list[Mark] = [Band(years, draws["abundance_at_stage"].sel(stage=stage), "fitted")]
         if stage in seen:
             q = draws["q"].median("draw") if "q" in draws else xr.DataArray(1.0)
             scale = float(q.sel(observed_stage=stage) if q.dims else q)
@@ -37,7 +37,7 @@ def _through_time(model: "Stages", table: Table, draws: xr.Dataset) -> Chart:
             label = "observed" if scale == 1 else "observed / q"
             marks.append(Points(np.floor(table["time"][there]), table[stage][there] / scale, label))
         panels.append(Panel("Year", labels[f"abundance[{stage}]"], marks, stage))
-    panels.append(Panel("Year", labels["total"], [Band(years, draws["total"])], "Total"))
+    panels.append(Panel("Year", labels["abundance"], [Band(years, draws["abundance"])], "Total"))
     removals = Removals.of(model, table)
     if removals.columns:
         panels.append(
@@ -55,7 +55,7 @@ def _through_time(model: "Stages", table: Table, draws: xr.Dataset) -> Chart:
 def _recruitment(model: "Stages", table: Table, draws: xr.Dataset) -> Chart:
     cycle, marks = model.cycle, list[Mark]()
     if len(table):
-        numbers, removals = draws["abundance"].median("draw").to_numpy(), Removals.of(model, table)
+        numbers, removals = draws["abundance_at_stage"].median("draw").to_numpy(), Removals.of(model, table)
         left = numbers.copy()
         for source, taken in zip(removals.sources, removals.taken.T, strict=True):
             left[source] *= np.clip(1 - taken / numbers[source].sum(axis=0), 0, 1)

@@ -69,7 +69,7 @@ def harvest(
 
 
 def _against_harvest(model: "Stages", table: Table, values: xr.Dataset, response: str) -> Chart:
-    label, panels = model.labels(table)["total"], []
+    label, panels = model.labels(table)["abundance"], []
     label = label if response == "total" else label.replace("Total abundance", response)
     rate, abundance = percent(values["rate"]), values["abundance"].sel(response=response)
     for strategy, each in zip(values["strategy"].to_numpy(), abundance.to_numpy(), strict=True):

@@ -20,17 +20,17 @@ def generate(model: "Stages", graph: Graph, table: Table) -> None:
     stages, removals = list(model.stages), Removals.of(model, table)
     states = _states(model, graph, removals)
     numbers = exp(states)
-    graph.report("abundance", numbers[:, :-1], stage=stages, time=removals.years.tolist())
-    graph.report("total", numbers[:, :-1].sum(axis=0), time=removals.years.tolist())
+    graph.report("abundance_at_stage", numbers[:, :-1], stage=stages, time=removals.years.tolist())
+    graph.report("abundance", numbers[:, :-1].sum(axis=0), time=removals.years.tolist())
     graph.report("abundance_end", numbers[:, -1], stage=stages)
     year = np.floor(table["time"]).astype(int) - removals.years[0]
     for i, stage in enumerate(observed(table, stages)):
         q = {"none": 1.0, "shared": graph.parameters.get("q")}.get(model.catchability)
         expected = log(graph["q"][i] if q is None else q) + states[stages.index(stage)]
-        expected, sigma = expected[year[table.observations(stage)["row"]]], graph["sigma_observation"][i]
+        expected, sigma = expected[year[table.observations(stage)["row"]]], graph["sigma_index"][i]
         if model.error == "lognormal":
             graph.observe(stage, pm.LogNormal, mu=expected, sigma=sigma)
-        elif graph.is_zero(f"sigma_observation[{stage}]"):
+        elif graph.is_zero(f"sigma_index[{stage}]"):
             graph.observe(stage, pm.Poisson, mu=exp(expected))
         else:
             graph.observe(stage, pm.NegativeBinomial, mu=exp(expected), alpha=sigma**-2)
@@ -68,7 +68,7 @@ def _states(model: "Stages", graph: Graph, removals: Removals) -> Value:
             after[i] += p["sigma_process" if i else "sigma_recruitment"] * deviation[i]
         return [*after, cycle.stock(numbers), lacking]
 
-    initial = [p["initial"][i] for i in range(count)]
+    initial = [p["N0"][i] for i in range(count)]
     harvests = (
         (np.nan_to_num(removals.taken), np.isnan(removals.taken).astype(float)) if removals.columns else ()
     )
@@ -77,4 +77,4 @@ def _states(model: "Stages", graph: Graph, removals: Removals) -> Value:
     *later, _, lacking = graph.recur(step, start, deviations, guessed, *harvests)
     if removals.largest:
         graph.require("harvest_was_there", lacking, removals.years)
-    return pt.concatenate([log(p["initial"])[:, None], pt.stack(later)], axis=1)
+    return pt.concatenate([log(p["N0"])[:, None], pt.stack(later)], axis=1)

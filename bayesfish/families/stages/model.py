@@ -28,19 +28,9 @@ if TYPE_CHECKING:
     from bayesfish.families.graph import Graph
 
 _TAKEN = (
-    *(
-        "survival",
-        "transition",
-        "transition_max",
-        "initial",
-        "q",
-        "harvest_rate",
-        "deviation",
-        "stage",
-        "time",
-    ),
-    *("sigma_recruitment", "sigma_process", "sigma_observation", "abundance", "abundance_end", "total"),
-    *("equilibrium", "equilibrium_total", "R0", "stability", "cycling"),
+    *("survival", "transition", "transition_max", "N0", "q", "harvest_rate", "deviation", "stage", "time"),
+    *("sigma_recruitment", "sigma_process", "sigma_index", "abundance", "abundance_at_stage"),
+    *("abundance_end", "equilibrium", "equilibrium_total", "R0", "stability", "cycling"),
 )
 _OF_THE_DATA = ("catchability", "error", "harvested", "blank_harvest")
 
@@ -73,8 +63,8 @@ class Stages(Model):
         "none",
         description="none if the columns are abundances; for indices, one shared q or a separate q each",
     )
-    error: Literal["lognormal", "count"] = Field(
-        "lognormal", description="observation error; count is negative binomial, and allows zeros"
+    error: Literal["lognormal", "negative-binomial"] = Field(
+        "lognormal", description="observation error; negative-binomial is for counts, and allows zeros"
     )
     harvested: layout.Names = Field(
         (), description="the stages that a total harvest comes from; by default all"
@@ -169,23 +159,20 @@ class Stages(Model):
             table.unit(*self.stages) if self.catchability == "none" else table.unit("harvest")
         ) or "number"
         by_stage = {f"abundance[{stage}]": f"{stage} ({unit})" for stage in self.stages}
-        whole = dict.fromkeys(("abundance", "total"), f"Total abundance ({unit})")
-        return (
-            whole
-            | by_stage
-            | {
-                "harvest": f"Harvest ({unit})",
-                "abundance_end": f"Abundance at the count after the data ({unit})",
-                "equilibrium": f"Unharvested equilibrium ({unit})",
-                "equilibrium_total": f"Unharvested equilibrium of all stages ({unit})",
-                "R0": "Recruits that one recruit leaves, at the best density",
-                "stability": "Largest eigenvalue modulus (below 1 is stable)",
-                "cycling": "1 if the unharvested stock never settles",
-            }
-        )
+        return by_stage | {
+            "abundance": f"Total abundance ({unit})",
+            "abundance_at_stage": f"Abundance of each stage ({unit})",
+            "harvest": f"Harvest ({unit})",
+            "abundance_end": f"Abundance at the count after the data ({unit})",
+            "equilibrium": f"Unharvested equilibrium ({unit})",
+            "equilibrium_total": f"Unharvested equilibrium of all stages ({unit})",
+            "R0": "Recruits that one recruit leaves, at the best density",
+            "stability": "Largest eigenvalue modulus (below 1 is stable)",
+            "cycling": "1 if the unharvested stock never settles",
+        }
 
     def tracked(self) -> Sequence[str]:
-        return ("total",)
+        return ("abundance",)
 
 
 def _part(name: str) -> ModuleType:

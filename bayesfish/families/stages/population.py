@@ -42,7 +42,9 @@ class StagePopulation(Population):
                 "starting number for every stage"
             )
         self.counted = cycle.stock(list(self.numbers))
-        self.crowd = cycle.stock(list(draws["abundance"][:, -1])) if fitted and not given else self.counted
+        self.crowd = (
+            cycle.stock(list(draws["abundance_at_stage"][:, -1])) if fitted and not given else self.counted
+        )
 
     def stock(self) -> np.ndarray:
         return self.numbers

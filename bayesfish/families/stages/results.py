@@ -62,7 +62,7 @@ def cautions(model: "Stages", table: Table, draws: xr.Dataset) -> list[str]:
             "With a separate q for each stage, the data cannot tell survival from how well the next stage "
             "is caught. Early survival, alpha and the stages' relative numbers rest on the priors."
         )
-    removals, numbers = Removals.of(model, table), draws["abundance"].median("draw").to_numpy()
+    removals, numbers = Removals.of(model, table), draws["abundance_at_stage"].median("draw").to_numpy()
     for column, source, taken in zip(removals.columns, removals.sources, removals.taken.T, strict=True):
         if (heavy := taken > 0.9 * numbers[source].sum(axis=0)).any():
             said.append(
@@ -103,8 +103,8 @@ def equations(model: "Stages", table: Table) -> list[str]:
     if len(table):
         seen = "N" if model.catchability == "none" else "q N"
         lines.append(
-            f"A stage of N fish is observed as LogNormal(median {seen}, sigma_observation)."
+            f"A stage of N fish is observed as LogNormal(median {seen}, sigma_index)."
             if model.error == "lognormal"
-            else f"A stage of N fish is counted as NegativeBinomial(mean {seen}, extra CV sigma_observation)."
+            else f"A stage of N fish is counted as NegativeBinomial(mean {seen}, extra CV sigma_index)."
         )
     return lines

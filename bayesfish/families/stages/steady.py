@@ -126,7 +126,7 @@ def projection(
     repeated = {
         str(name): np.tile(each.to_numpy(), repeats)[..., None, :]
         for name, each in draws.items()
-        if "time" not in each.dims or name == "abundance"
+        if "time" not in each.dims or name == "abundance_at_stage"
     }
     population = model.population(table, repeated, {})
     history = [population.stock()]
@@ -138,13 +138,13 @@ def projection(
     total, times = numbers.sum(axis=0), population.start + np.arange(years + 1)
     values = xr.Dataset(
         {
-            "abundance": (("stage", "time", "draw"), numbers),
-            "total": (("time", "draw"), total),
+            "abundance_at_stage": (("stage", "time", "draw"), numbers),
+            "abundance": (("time", "draw"), total),
             "above_start": (("time", "draw"), total > total[0] * (1 + 1e-9)),
         },
         {"stage": stages, "time": times},
     )
-    label = model.labels(table)["total"]
+    label = model.labels(table)["abundance"]
     panels = [
         Panel(
             "Year",
