@@ -1,5 +1,6 @@
 """The `fit` verb."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -11,7 +12,9 @@ from bayesfish.common import limits
 from bayesfish.common.console import log
 from bayesfish.common.errors import InputError
 from bayesfish.common.parallel import run_all
+from bayesfish.common.shelf import Shelf
 from bayesfish.common.wording import listing
+from bayesfish.common.writing import check_writable
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Priors
 from bayesfish.families.priors import Fixed
@@ -19,6 +22,7 @@ from bayesfish.inference import inputs
 from bayesfish.inference.density import Density
 from bayesfish.inference.fit import Fit, Fits
 from bayesfish.inference.methods import Sampling, by_likelihood, by_nuts, from_priors
+from bayesfish.inference.parts import Parts
 from bayesfish.tables.sheets import Data, Reading
 from bayesfish.tables.table import Table
 
@@ -33,23 +37,37 @@ def fit(
     chains: int = 4,
     seed: int = 1,
     earlier: Mapping[str, Fit] | None = None,
+    out: str | os.PathLike[str] | None = None,
     **reading: Any,
 ) -> Any:
-    """Fit `model` to `data` (paths or DataFrames), giving a `Fit`, or `Fits` for the groups of the column
-    `by`.
+    """Fit `model` to `data` (paths or DataFrames), giving a `Fit`, or `Fits` for each group in `by`.
 
     `draws` are kept from each of `chains`. With no data, the priors are carried forward. `earlier` names
     fits for `from:NAME` priors. `reading` says how to read the data: `columns`, `missing`, `sheet`, ...
+    The result is saved as `out`, and groups beside it as they finish, so that a run cut short can go on.
     A fit that fails the sampler's checks is returned all the same, with `status` "unreliable".
     """
     inputs.check_model(model)
     options = Sampling(method=method, draws=draws, chains=chains, seed=seed)
     limits.within(options.draws * options.chains, limits.DRAWS, "draws", "ask for fewer draws or chains")
-    if by is not None:
-        if isinstance(data, Table):
-            raise InputError("a table that has been read has no groups; give the file or DataFrame")
-        return _fit_groups(model, data, by, Reading(**reading), options, earlier or {})
-    table, priors = inputs.prepare(model, data, Reading(**reading), earlier or {})
+    if by is not None and isinstance(data, Table):
+        raise InputError("a table that has been read has no groups; give the file or DataFrame")
+    if out is not None:
+        check_writable(out)
+    parts = Parts(None if by is None else out)
+    result: Fit | Fits
+    if by is None:
+        result = _fit_one(model, *inputs.prepare(model, data, Reading(**reading), earlier or {}), options)
+    else:
+        result = _fit_groups(model, data, by, Reading(**reading), options, earlier or {}, parts)
+    if out is not None:
+        result.save(out)
+        parts.clear()
+        log.info(f"Saved to {out}.")
+    return result
+
+
+def _fit_one(model: Model, table: Table, priors: Priors, options: Sampling) -> Fit:
     for note in table.notes:
         log.info(note)
     log.info(_prior_note(model, priors, options.method))
@@ -72,22 +90,38 @@ def _prior_note(model: Model, priors: Priors, method: str) -> str:
 
 
 def _fit_groups(
-    model: Model, data: Data | None, by: str, reading: Reading, options: Sampling, earlier: Mapping[str, Fit]
+    model: Model,
+    data: Any,
+    by: str,
+    reading: Reading,
+    options: Sampling,
+    earlier: Mapping[str, Fit],
+    parts: Parts,
 ) -> Fits:
     tables, refused = inputs.read_groups(model, data, by, reading)
-    tasks = {}
+    ready = {}
     for group, table in tables.items():
         try:
-            tasks[group] = partial(
-                _fit_or_reason, model, *inputs.prepare(model, table, None, earlier, group), options
-            )
+            ready[group] = inputs.prepare(model, table, None, earlier, group)
         except InputError as error:
             refused[group] = str(error)
-    inputs.refuse_if_none_left(tasks, refused)
+    inputs.refuse_if_none_left(ready, refused)
     inputs.log_notes(tables)
-    results = dict(run_all(tasks, f"Fitting each {by}"))
-    refused |= {group: result for group in tasks if isinstance(result := results[group], str)}
-    fits = {group: result for group in tasks if isinstance(result := results[group], Fit)}
+    fits, tasks, reasons = Shelf[Fit](ready), {}, {}
+    for group, (table, priors) in ready.items():
+        if saved := parts.find(group, model, table, priors, options):
+            fits.put(group, saved, saved.idata.nbytes)
+        else:
+            tasks[group] = partial(_fit_or_reason, model, table, priors, options)
+    if fits:
+        log.info(f"Going on from {parts.folder}, which holds {len(fits)} of the {len(ready)} fits.")
+    for group, result in run_all(tasks, f"Fitting each {by}"):
+        if isinstance(result, str):
+            reasons[group] = result
+        else:
+            parts.keep(group, result)
+            fits.put(group, result, result.idata.nbytes)
+    refused |= {group: reasons[group] for group in tasks if group in reasons}
     inputs.refuse_if_none_left(fits, refused)
     for group, why in refused.items():
         log.warning(f"{group} is refused: {why}")

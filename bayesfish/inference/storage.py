@@ -4,7 +4,9 @@ import hashlib
 import io
 import json
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,8 @@ import xarray as xr
 
 from bayesfish.common import limits
 from bayesfish.common.errors import InputError
-from bayesfish.common.writing import write_bytes
+from bayesfish.common.shelf import Shelf
+from bayesfish.common.writing import atomic
 from bayesfish.dynamics.curve import Curve
 from bayesfish.families import family
 from bayesfish.families.curves import offering
@@ -25,51 +28,97 @@ from bayesfish.tables.table import Table
 FORMAT = 1
 _OURS = ("table", "earlier")  # groups that are not ArviZ's
 
+type Groups = dict[str, xr.Dataset]
+
 
 def save(fit: Fit | Fits, path: str | os.PathLike[str]) -> None:
     """Write `fit` whole or not at all."""
     if isinstance(fit, Fit):
-        groups = _groups(fit)
+        parts: Iterable[Groups] = [_sealed(_groups(fit))]
     else:
         about = {"by": fit.by, "groups": list(fit), "refused": dict(fit.refused)}
-        groups = {"/": xr.Dataset(attrs={"bayesfish": json.dumps(about)})}
-        for number, each in enumerate(fit.values()):
-            groups |= {f"/group{number}{name}".rstrip("/"): group for name, group in _groups(each).items()}
-    groups["/"].attrs |= {"bayesfish_format": FORMAT, "bayesfish_sha256": _digest(groups)}
-    # Built in memory, since HDF5 does not survive a disk that fills under it.
-    content = io.BytesIO()
-    xr.DataTree.from_dict(groups).to_netcdf(content, engine="h5netcdf")
-    write_bytes(path, content.getvalue())
+        root = _sealed({"/": xr.Dataset(attrs={"bayesfish": json.dumps(about)})})
+        parts = chain([root], (_under(n, _sealed(_groups(each))) for n, each in enumerate(fit.values())))
+    with atomic(path) as scratch, _Patient(scratch, "w+") as file:
+        for number, groups in enumerate(parts):
+            xr.DataTree.from_dict(groups).to_netcdf(file, "a" if number else "w", engine="h5netcdf")
+            if file.error:
+                raise file.error
+
+
+class _Patient(io.FileIO):
+    """Keeps a failed write for later, since HDF5 does not survive a disk that fills under it."""
+
+    error: OSError | None = None
+
+    def write(self, content: Any) -> int:
+        left = whole = memoryview(content).cast("B")
+        with self._noting_failure():
+            while left:
+                left = left[super().write(left) :]
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        with self._noting_failure():
+            super().truncate(size)
+        return size or 0
+
+    @contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self.error = error
 
 
 def load(path: str | os.PathLike[str], curves: Collection[Curve] = ()) -> Any:
     """The `Fit`, or `Fits`, saved at `path`. `curves` are any of your own that it was made with."""
-    groups = _read(Path(path))
-    try:
-        about = json.loads(groups["/"].attrs["bayesfish"])
-        with offering(curves):
-            if "by" not in about:
-                return _fit(groups, "")
-            fits = {name: _fit(groups, f"/group{number}") for number, name in enumerate(about["groups"])}
+    path = Path(path)
+
+    def fit_in(groups: Groups) -> Fit:
+        try:
+            with offering(curves):
+                return _fit(groups)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        except (KeyError, TypeError, ValueError, AttributeError):
+            raise InputError(f"{path} is damaged: a part of the fit is missing. Fit it again") from None
+
+    with _opened(path) as opened:
+        about = json.loads(opened["/"].attrs["bayesfish"])
+        if "by" not in about:
+            return fit_in(_checked(opened, path))
+        _checked({"/": opened["/"]}, path)
+        fits = Shelf[Fit](about["groups"])
+        for number, name in enumerate(about["groups"]):
+            root = f"/group{number}"
+            own = {
+                key.removeprefix(root) or "/": opened[key]
+                for key in opened
+                if f"{key}/".startswith(f"{root}/")
+            }
+            fit = fit_in(_checked(own, path))
+            fits.put(name, fit, fit.idata.nbytes)
         return Fits(about["by"], fits, about["refused"])
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (KeyError, TypeError, ValueError, AttributeError):
-        raise InputError(f"{path} is damaged: a part of the fit is missing. Fit it again") from None
 
 
-def _read(path: Path) -> dict[str, xr.Dataset]:
+@contextmanager
+def _opened(path: Path) -> Iterator[Groups]:
+    """The file's groups, with their numbers not yet read."""
     if not path.is_file():
         raise InputError(f"there is no file {path}; give the path of a fit saved with --out or fit.save")
     if not path.stat().st_size:
         raise InputError(f"{path} is empty; fit it again")
-    opened: dict[str, xr.Dataset] = {}
     try:
-        with path.open("rb") as file:
+        with path.open("rb") as file, ExitStack() as stack:
             if file.read(8) != b"\x89HDF\r\n\x1a\n":
                 raise InputError(f"{path} is not a saved fit; make one with `bayesfish fit ... --out FIT.nc`")
             file.seek(0)
-            opened = xr.open_groups(file, engine="h5netcdf", decode_times=False, decode_timedelta=False)
+            opened = xr.open_groups(
+                file, engine="h5netcdf", decode_times=False, decode_timedelta=False, cache=False
+            )
+            for group in opened.values():
+                stack.callback(group.close)
             found = opened["/"].attrs.get("bayesfish_format")
             if found is None or "bayesfish" not in opened["/"].attrs:
                 raise InputError(
@@ -83,16 +132,17 @@ def _read(path: Path) -> dict[str, xr.Dataset]:
             limits.within(
                 size, max(limits.FILE_BYTES, 20 * path.stat().st_size), f"bytes in {path}", "fit it again"
             )
-            groups = {name: group.load().drop_encoding() for name, group in opened.items()}
+            yield opened
     except InputError:
         raise
     except PermissionError:
         raise InputError(f"{path} may not be read; check its permissions") from None
     except Exception:  # HDF5 reports damage in many ways
         raise InputError(f"{path} is cut off or damaged; copy it again, or fit it again") from None
-    finally:
-        for group in opened.values():
-            group.close()
+
+
+def _checked(opened: Groups, path: Path) -> Groups:
+    groups = {name: group.compute().drop_encoding() for name, group in opened.items()}
     if groups["/"].attrs.get("bayesfish_sha256") != _digest(groups):
         raise InputError(
             f"{path} is damaged, or was changed after it was saved; copy it again, or fit it again"
@@ -100,7 +150,16 @@ def _read(path: Path) -> dict[str, xr.Dataset]:
     return groups
 
 
-def _digest(groups: dict[str, xr.Dataset]) -> str:
+def _sealed(groups: Groups) -> Groups:
+    groups["/"].attrs |= {"bayesfish_format": FORMAT, "bayesfish_sha256": _digest(groups)}
+    return groups
+
+
+def _under(number: int, groups: Groups) -> Groups:
+    return {f"/group{number}{name}".rstrip("/"): group for name, group in groups.items()}
+
+
+def _digest(groups: Groups) -> str:
     """Of the descriptions and the numbers, in which HDF5 itself would not notice damage."""
     digest = hashlib.sha256()
     for _, group in sorted(groups.items()):
@@ -114,7 +173,7 @@ def _digest(groups: dict[str, xr.Dataset]) -> str:
     return digest.hexdigest()
 
 
-def _groups(fit: Fit) -> dict[str, xr.Dataset]:
+def _groups(fit: Fit) -> Groups:
     table = fit.table
     about = {
         "family": fit.model.family,
@@ -155,11 +214,9 @@ def _groups(fit: Fit) -> dict[str, xr.Dataset]:
     return {"/": xr.Dataset(attrs={"bayesfish": json.dumps(about)})} | groups
 
 
-def _fit(groups: dict[str, xr.Dataset], root: str) -> Fit:
-    about = json.loads(groups[root or "/"].attrs["bayesfish"])
-    own = {
-        name.removeprefix(f"{root}/"): group for name, group in groups.items() if name.startswith(f"{root}/")
-    }
+def _fit(groups: Groups) -> Fit:
+    about = json.loads(groups["/"].attrs["bayesfish"])
+    own = {name.removeprefix("/"): group for name, group in groups.items()}
     model = family(about["family"])(**about["options"])
     object.__setattr__(model, "__pydantic_fields_set__", set(about["options_given"]))
     described = about["table"]
@@ -187,7 +244,7 @@ def _describe(prior: Prior) -> dict[str, Any]:
     return {"kind": prior.kind, "arguments": prior.arguments, "support": ends}
 
 
-def _prior(described: dict[str, Any], groups: dict[str, xr.Dataset], number: int) -> Prior:
+def _prior(described: dict[str, Any], groups: Groups, number: int) -> Prior:
     if "value" in described:
         return Fixed(described["value"])
     support = Support(**described["support"])
