@@ -70,8 +70,8 @@ class Plans:
             columns[f"Average harvest{self.unit}"] = amounts("mean_harvest")
         columns[f"{self.stock_label}, average"] = amounts(f"mean_{self.stock}")
         columns[self.final_heading] = self.finals(rows)
-        if rows["collapse"].any():
-            columns["Collapse"] = self.chances(rows, "collapse")
+        if rows["collapsed"].any():
+            columns["Collapse"] = self.chances(rows, "collapsed")
         for name in rows.filter(regex=r"^fired\["):
             if rows[name].any():
                 times = [figure(value, 2) if value > 0 else "" for value in rows[name]]
@@ -132,8 +132,8 @@ def _side_by_side(standing: Standing, own: Plans, rivals: list[Plans], published
             columns["Published"] = published.finals(published.plain)
     if len(goals) < 2 and rows["next_harvest"].any():
         columns[f"Harvest in {own.when(0)}{own.unit}"] = [figure(each) for each in rows["next_harvest"]]
-    if len(columns) < 4 and (rows["collapse"] >= 0.05).any():
-        columns["Chance of collapse"] = own.chances(rows, "collapse")
+    if len(columns) < 4 and (rows["collapsed"] >= 0.05).any():
+        columns["Chance of collapse"] = own.chances(rows, "collapsed")
     notes_below = [
         standing.titled(f"A forecast of {own.forecast.years} years", own.key) + own.blend + ".",
         "Amounts are medians." * (not own.fixed),
