@@ -27,7 +27,7 @@ def ours(fit: bf.Fit) -> dict[str, np.ndarray]:
 
 def bare(p: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     numbers, length = (
-        np.repeat(p[name][:, None], len(RATES), axis=1) for name in ("number_end", "length_end")
+        np.repeat(p[name][:, None], len(RATES), axis=1) for name in ("abundance_end", "length_end")
     )
     last, cost = length, np.cbrt(1 + p["G"])
     found = {name: np.empty((YEARS + 1, *length.shape[1:])) for name in STATES}
@@ -43,7 +43,7 @@ def bare(p: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
             survival = np.maximum(survival - RATES[:, None] * selected, 0)
         older, longer = np.empty_like(numbers), np.empty_like(length)
         older[0] = (numbers[2:] * last[1:-1] ** p["fecundity_b"]).sum(axis=0) * p["fecundity_a"]
-        older[1], older[2:] = numbers[0] * p["S0"], numbers[1:-1] * survival
+        older[1], older[2:] = numbers[0] * p["s0"], numbers[1:-1] * survival
         longer[0], longer[1:] = p["L0"], (length[:-1] + increment) / cost
         numbers, last, length = older, length, longer
     for name in ("length", "biomass"):

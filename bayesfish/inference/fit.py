@@ -19,6 +19,8 @@ from bayesfish.tables.table import Table
 
 type Method = Literal["nuts", "ml", "priors"]
 
+_SHOWN: dict[str, Any] = {"index": False, "na_rep": "", "float_format": "{:.4g}".format}
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -90,14 +92,15 @@ class Fit:
         save(self, path)
 
     def __repr__(self) -> str:
-        return "\n".join([self._heading(), *self.warnings, self.summary().to_string(index=False)])
+        return "\n".join([*self._lines(), _tidy(self.summary()).to_string(**_SHOWN)])
 
     def _repr_html_(self) -> str:
-        lines = "".join(f"<p>{html.escape(line)}</p>" for line in (self._heading(), *self.warnings))
-        return lines + self.summary().to_html(index=False, na_rep="", float_format="{:.4g}".format)
+        lines = "".join(f"<p>{html.escape(line)}</p>" for line in self._lines())
+        return lines + _tidy(self.summary()).to_html(**_SHOWN)
 
-    def _heading(self) -> str:
-        return f"{self.model.family} fit ({self.method}, {self.status})"
+    def _lines(self) -> list[str]:
+        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        return [f"{self.model.family} fit ({self.method}, {self.status})", *warnings, *self.findings()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,8 +142,21 @@ class Fits(Mapping[str, Fit]):
 
         save(self, path)
 
+    def __repr__(self) -> str:
+        return _tidy(self.summary()).to_string(**_SHOWN)
+
     def _repr_html_(self) -> str:
-        return self.summary().to_html(index=False, na_rep="", float_format="{:.4g}".format)
+        return _tidy(self.summary()).to_html(**_SHOWN)
+
+
+def members(fit: Fit | Fits) -> Mapping[Any, Fit]:
+    """The fits by group, an ungrouped fit's group being None."""
+    return {None: fit} if isinstance(fit, Fit) else fit
+
+
+def _tidy(summary: pd.DataFrame) -> pd.DataFrame:
+    """Without the columns that are empty."""
+    return summary.loc[:, (summary.notna() & (summary != "")).any()]
 
 
 def pooled(chains: xr.Dataset) -> xr.Dataset:

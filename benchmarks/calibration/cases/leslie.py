@@ -17,7 +17,7 @@ MODEL = bf.Leslie(
         "mean_density": "LogNormal(median=200, sigma=0.3)",
         "rho": "Beta(alpha=6, beta=4)",
         "sigma_process": "LogNormal(median=0.3, sigma=0.3)",
-        "sigma_abundance": "LogNormal(median=0.2, sigma=0.3)",
+        "sigma_index": "LogNormal(median=0.2, sigma=0.3)",
     }
 )
 DESIGN = pd.DataFrame(

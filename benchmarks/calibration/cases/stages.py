@@ -13,10 +13,10 @@ CASES = {
                 "survival": ["Beta(mean=0.5, sd=0.08)", "Beta(mean=0.7, sd=0.08)"],
                 "alpha": "LogNormal(median=6, sigma=0.3)",
                 "beta": "LogNormal(median=0.001, sigma=0.2)",
-                "initial": "LogNormal(median=1500, sigma=0.3)",
+                "N0": "LogNormal(median=1500, sigma=0.3)",
                 "sigma_recruitment": "LogNormal(median=0.3, sigma=0.3)",
                 "sigma_process": 0,
-                "sigma_observation": "LogNormal(median=0.2, sigma=0.3)",
+                "sigma_index": "LogNormal(median=0.2, sigma=0.3)",
             },
         ),
         pd.DataFrame(
