@@ -58,7 +58,7 @@ class _Matcher:
         for option, names in (("--column", reading.columns), ("units", reading.units)):
             for name in names:
                 if name not in self.roles and (option == "--column" or key(name) not in map(key, headings)):
-                    self.problems.add(unknown("role", name, self.roles), option)
+                    self.problems.add(self._unknown_role(name), option)
         for scope in reading.scopes():
             if key(scope) not in {
                 *map(key, self.roles),
@@ -66,6 +66,12 @@ class _Matcher:
                 *(parsed(h).key for h in headings),
             }:
                 self.problems.add(unknown("role or column", scope, [*self.roles, *headings]), "--missing")
+
+    def _unknown_role(self, name: str) -> str:
+        for role in self.roles.values():
+            if key(name) in naming.spellings(role):
+                return f"unknown role {name!r}. Did you mean {role.name!r} ({role.meaning})?"
+        return unknown("role", name, self.roles)
 
     def _free(self, sheet: Sheet) -> list[str]:
         taken = {each.heading for found in self.found.values() for each in found if each.sheet is sheet}

@@ -8,7 +8,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesfish.common.console import log
 from bayesfish.common.errors import InputError
+
+_WARNING = "Warning: "  # leads a note on something that may be wrong with the data
+
+
+def tell(note: str, about: str = "") -> None:
+    """Print a note on a table, under the name of the group or fit that it is `about`."""
+    text = note.removeprefix(_WARNING)
+    (log.info if text == note else log.warning)(f"{about}: {text}" if about else text)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +43,11 @@ class Table:
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.frame[column].to_numpy()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The notes on what may be wrong with the data."""
+        return tuple(note.removeprefix(_WARNING) for note in self.notes if note.startswith(_WARNING))
 
     def columns(self, role: str) -> list[str]:
         """The columns that have `role`."""
@@ -64,7 +78,7 @@ class Table:
 
     def refuse(self, problem: str) -> NoReturn:
         """Refuse the table as a whole. `problem` gives the cause and the cure."""
-        raise InputError(f"{self.source}: {problem}" if self.source else problem)
+        self._refuse([f"{self.source}: {problem}" if self.source else problem])
 
     def refuse_rows(self, wrong: ArrayLike, column: str, problem: str) -> None:
         """Refuse if any row is `wrong`, naming the first few. `problem` gives the cause and the cure."""
@@ -72,7 +86,11 @@ class Table:
         if rows.size:
             lines = [f"{self.place(column, int(row))}: {problem}" for row in rows[:3]]
             more = [f"... and {rows.size - 3:,} more rows like these"] if rows.size > 3 else []
-            raise InputError("\n".join(lines + more))
+            self._refuse(lines + more)
+
+    def _refuse(self, lines: list[str]) -> NoReturn:
+        # A warning may be the true cause, as a broken formula is of a blank.
+        raise InputError("\n".join([*lines, *(f"Note that {each}" for each in self.warnings)]))
 
     def noting(self, *notes: str) -> "Table":
         """This table with further notes."""

@@ -4,6 +4,8 @@ import io
 import re
 import zipfile
 import zlib
+from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 import pyarrow as pa
@@ -17,6 +19,8 @@ from bayesfish.tables.reading import Reading
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _XLSX_CELL = re.compile(rb"""<(?:\w+:)?c [^<>]*?\br=["']([A-Za-z]{1,7})(\d{1,12})["'][^<>]*(?<!/)>""")
+# Scripts save a formula with no value, or with 0 and a request that it be worked out on opening.
+_FORMULA = re.compile(rb"<c [^<>]*><f\b[^<>]*(?:/>|>[^<>]*</f>)(?:<v ?/>|<v>([^<>]*)</v>)?</c>")
 _ODS_TAG = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)(?=[ />])([^<>]*)>")
 
 
@@ -95,8 +99,8 @@ def _only_table(sheets: dict[str, list[list[str]]], name: str) -> list[str]:
 
 
 def _inspect(raw: bytes, name: str) -> tuple[str, ...]:
-    """Check a zipped workbook's size before it is opened, when its whole rectangle is laid out in memory."""
-    errors = 0
+    """Warnings on a zipped workbook. Its size is checked here, since opening it lays out every cell."""
+    errors, formulas, stale = 0, Counter[bytes](), False
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         size = sum(member.file_size for member in archive.infolist())
         limits.within(size, limits.FILE_BYTES, f"bytes in {name}, unpacked,", "save the table alone as CSV")
@@ -107,8 +111,24 @@ def _inspect(raw: bytes, name: str) -> tuple[str, ...]:
                 raise InputError(f"{name} is a binary (xlsb) workbook; save it as xlsx or CSV")
             check_size(name, *(_ods_extent(xml) if member.filename == "content.xml" else _xlsx_extent(xml)))
             errors += xml.count(b' t="e"') + xml.count(b'value-type="error"')
-    warning = f"Warning: {name} has {errors} cell(s) with an error such as #DIV/0!, which count as blank."
-    return (warning,) if errors else ()
+            formulas.update(_saved_values(xml))
+            stale |= b'fullCalcOnLoad="1"' in xml
+    unworked = formulas[b""] + formulas[b"0"] * (stale and formulas.keys() <= {b"", b"0"})
+    faults = {
+        "with an error such as #DIV/0!, which count as blank.": errors,
+        "with a formula that was never calculated, which count as blank or 0. Open it in a spreadsheet "
+        "program, and save it again.": unworked,
+    }
+    return tuple(f"Warning: {name} has {count:,} cell(s) {fault}" for fault, count in faults.items() if count)
+
+
+def _saved_values(xml: bytes) -> Iterator[bytes]:
+    """What is saved with each formula of a number. One that gives text may rightly give none."""
+    if b"<f" in xml:
+        yield from (cell[1] or b"" for cell in _FORMULA.finditer(xml) if b't="str"' not in cell[0])
+    if b"table:formula=" in xml:
+        cells = (tag[2] for tag in _ODS_TAG.finditer(xml))
+        yield from (b"" for cell in cells if b"table:formula=" in cell and b"value" not in cell)
 
 
 def _xlsx_extent(xml: bytes) -> tuple[int, int]:

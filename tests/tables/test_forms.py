@@ -227,6 +227,19 @@ def test_true_numbers_of_a_workbook_keep_their_value_beside_text(read):
     assert table["time"].tolist() == [2001 + 182 / 365, 2002]
 
 
+@pytest.mark.parametrize(("saved", "warned"), [("<v></v>", True), ("<v>0</v>", True), ("<v>7</v>", False)])
+def test_a_formula_that_was_never_calculated_gets_a_warning(read, saved, warned):
+    source = zipfile.ZipFile(io.BytesIO(workbook({"a": [*CELLS, [2010, "=3+4", 1]]})))
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
+        for name in source.namelist():
+            archive.writestr(name, re.sub("<v ?/>|<v></v>", saved, source.read(name).decode()))
+    table = read(file.getvalue())
+    assert any("1 cell(s) with a formula" in each for each in table.warnings) == warned
+    with pytest.raises(InputError) as refusal:
+        table.refuse_rows(table["time"] == 2010, "harvest", "it is blank")
+    assert ("never calculated" in str(refusal.value)) == warned
+
+
 def test_a_far_cell_is_refused_before_the_workbook_is_laid_out(read):
     book, file = openpyxl.Workbook(), io.BytesIO()
     book.active["A1"], book.active["XFD1048576"] = "year", 1

@@ -248,3 +248,8 @@ def test_groups(write):
     assert list(split_sheets(sheets, "site,sex")[0]) == ["s2, F", "s10, F", "s10, M"]
     with pytest.raises(InputError, match="Did you mean 'Site'"):
         split_sheets(sheets, "sit")
+
+
+def test_a_usual_heading_given_as_a_role_is_answered_with_the_role(read):
+    with pytest.raises(InputError, match=r"unknown role 'catch'\. Did you mean 'harvest'"):
+        read("year,taken,cpue\n2001,5,2\n2002,4,3\n", columns={"catch": "taken"})
