@@ -4,12 +4,24 @@ import atexit
 import gc
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 
-from bayesfish.cli.app import app
+from bayesfish.cli import evaluating, fitting, managing, studies
+from bayesfish.cli.app import app, command
 
-for _commands in ("studies", "fitting", "evaluating", "managing"):
-    import_module(f"{__name__}.{_commands}")
+# In the order of the help, which is that of the work.
+command(studies.run, many_fits=True)
+command(studies.new)
+command(fitting.read)
+command(fitting.fit, many_fits=True)
+command(fitting.summary)
+command(evaluating.compare, many_fits=True)
+command(evaluating.check, many_fits=True)
+command(managing.forecast, many_fits=True)
+command(managing.search, many_fits=True)
+command(managing.analyse)
+command(fitting.simulate)
+command(evaluating.report, many_fits=True)
+command(fitting.cache)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,12 +1,12 @@
 """What all commands share: their common flags, and how they end."""
 
-import inspect
 import logging
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import wraps
+from inspect import Parameter, Signature
 from typing import Annotated, Any
 
 import typer
@@ -18,6 +18,7 @@ from bayesfish.common.errors import InputError
 
 SOUND, REFUSED, UNRELIABLE = 0, 2, 3
 INTERRUPTED, PIPE_CLOSED = 130, 141  # as a shell reports those signals
+_FOR_MANY_FITS: dict[str, Any] = {"workers": (flags.Workers, None), "scheduler": (flags.Scheduler, None)}
 
 app = typer.Typer(
     add_completion=False,
@@ -51,29 +52,21 @@ def _overview(
     context.obj = {"quiet": quiet, "workers": workers, "scheduler": scheduler}
 
 
-def command(*, many_fits: bool = False) -> Callable[[Callable[..., int]], Callable[..., int]]:
+def command(function: Callable[..., int], *, many_fits: bool = False) -> None:
     """Enter a function that returns its exit status as a command, with the flags that all have."""
-    shared: dict[str, tuple[Any, Any]] = {"quiet": (flags.Quiet, False)}
-    if many_fits:
-        shared |= {"workers": (flags.Workers, None), "scheduler": (flags.Scheduler, None)}
-    keyword = inspect.Parameter.KEYWORD_ONLY
+    shared = {"quiet": (flags.Quiet, False)} | (_FOR_MANY_FITS if many_fits else {})
 
-    def enter(function: Callable[..., int]) -> Callable[..., int]:
-        @wraps(function)
-        def run(context: typer.Context, **given: Any) -> None:
-            own = {name: value for name in shared if (value := given.pop(name)) is not None}
-            settings = context.obj | own | {"quiet": context.obj["quiet"] or own["quiet"]}
-            raise typer.Exit(_status(lambda: function(**given), settings))
+    @wraps(function)
+    def run(context: typer.Context, **given: Any) -> None:
+        own = {name: value for name in shared if (value := given[name])}
+        raise typer.Exit(_status(lambda: flags.call(function, given), context.obj | own))
 
-        added = [inspect.Parameter(name, keyword, annotation=a, default=d) for name, (a, d) in shared.items()]
-        added.append(inspect.Parameter("context", keyword, annotation=typer.Context))
-        parameters = [*inspect.signature(function).parameters.values(), *added]
-        vars(run)["__signature__"] = inspect.Signature(parameters)
-        run.__annotations__ = {each.name: each.annotation for each in parameters}
-        app.command()(run)
-        return function
-
-    return enter
+    keyword = Parameter.KEYWORD_ONLY
+    added = [Parameter(name, keyword, annotation=kind, default=each) for name, (kind, each) in shared.items()]
+    parameters = [*flags.of(function), *added, Parameter("context", keyword, annotation=typer.Context)]
+    vars(run)["__signature__"] = Signature(parameters)
+    run.__annotations__ = {each.name: each.annotation for each in parameters}
+    app.command()(run)
 
 
 def _status(work: Callable[[], int], settings: dict[str, Any]) -> int:

@@ -52,8 +52,8 @@ def json_text(frame: "pd.DataFrame") -> str:
 def table_text(frame: "pd.DataFrame", width: int = 80, exact: bool = False) -> str:
     """`frame` in aligned columns, with nothing cut short.
 
-    Columns that do not fit go into further blocks, each led by the columns that name a row. Sentences go
-    below the table, and a column with nothing in it is left out.
+    Columns that do not fit go into further blocks, each led by the columns that name a row, and a lone row
+    is stood on end. Sentences go below the table, and a column with nothing in it is left out.
     """
     if not len(frame):
         return _GAP.join(map(_line, frame)) + "\n"
@@ -73,8 +73,12 @@ def table_text(frame: "pd.DataFrame", width: int = 80, exact: bool = False) -> s
         "\n".join(_GAP.join(row).rstrip() for row in zip(*(padded[name] for name in block), strict=True))
         for block in _blocks({name: _width(cells[0]) for name, cells in padded.items()}, keys, width)
     ]
+    if len(frame) == 1 and len(blocks) > 1:
+        pairs = zip(_padded(list(texts), False), texts.values(), strict=True)
+        blocks = ["\n".join(f"{name}{_GAP}{word}".rstrip() for name, (word,) in pairs)]
+    labels = [*keys, *(name for name in ("of",) if name in texts and name not in keys)]
     rows = [
-        " ".join(filter(None, (texts[key][row] for key in keys))) for row in range(len(frame) * bool(prose))
+        " ".join(filter(None, (texts[key][row] for key in labels))) for row in range(len(frame) * bool(prose))
     ]
     notes = [_footnotes(name, words, rows, width) for name, words in prose.items() if any(words)]
     return "\n\n".join(blocks + notes) + "\n"

@@ -4,11 +4,9 @@ from typing import Annotated
 
 import bayesfish as bf
 from bayesfish.cli import flags, saved
-from bayesfish.cli.app import command
 from bayesfish.cli.display import say, show
 
 
-@command(many_fits=True)
 def compare(
     fits: flags.SavedFits,
     refits: Annotated[int, flags.flag("--refits", "N", "The most exact refits of each fit.", min=0)] = 20,
@@ -39,7 +37,6 @@ def compare(
     return saved.status(found, rankings)
 
 
-@command(many_fits=True)
 def check(
     fit: flags.SavedFit,
     peels: Annotated[int, flags.flag("--peels", "N", "Years to peel off; 0 for no refits.", min=0)] = 5,
@@ -64,7 +61,6 @@ def check(
     return saved.status(found, checks)
 
 
-@command(many_fits=True)
 def report(
     fits: flags.SavedFits,
     out: Annotated[str, flags.flag("--out", "FILE.html", "Where to write the page.")],
@@ -79,5 +75,8 @@ def report(
     saved.check_output(out, fits)
     found = saved.load(fits)
     written = bf.report(found, out, title=title, simulated=simulated, seed=seed)
-    show(pd.DataFrame({"report": [str(written)]}), form)
+    if form == "table":
+        print(written)
+    else:
+        show(pd.DataFrame({"report": [str(written)]}), form)
     return saved.status(found)

@@ -1,9 +1,13 @@
 """The arguments and flags that several commands take."""
 
+from collections.abc import Callable, Iterator, Mapping
+from inspect import Parameter, isfunction, signature
 from typing import Annotated, Any, Literal
 
 import typer
 
+from bayesfish.cli import values
+from bayesfish.common.errors import InputError
 from bayesfish.families import FAMILIES
 
 
@@ -17,12 +21,16 @@ def _share(value: float) -> float:
     return value
 
 
+def _seed(value: int) -> int:
+    if not 0 <= value < 2**63:
+        raise typer.BadParameter("give a whole number of at least 0, with up to 18 digits")
+    return value
+
+
 Family = Annotated[str, typer.Argument(metavar="FAMILY", help=f"One of: {', '.join(FAMILIES)}.")]
-Files = Annotated[list[str] | None, typer.Argument(metavar="[FILE]...", help="Text tables or spreadsheets.")]
+Files = Annotated[list[str] | None, typer.Argument(metavar="FILE", help="Text tables or spreadsheets.")]
 SavedFit = Annotated[str, typer.Argument(metavar="FIT.nc", help="A saved fit.")]
-SavedFits = Annotated[
-    list[str], typer.Argument(metavar="FIT.nc...", help="Saved fits, named by their stems.")
-]
+SavedFits = Annotated[list[str], typer.Argument(metavar="FIT.nc", help="Saved fits, named by their stems.")]
 
 Format = Annotated[
     Literal["table", "csv", "json"],
@@ -33,7 +41,7 @@ Workers = Annotated[int | None, flag("--workers", "N", "Cores to use. By default
 Scheduler = Annotated[str | None, flag("--scheduler", "ADDRESS", "Send the fits to this Dask cluster.")]
 
 Interval = Annotated[float, flag("--interval", "SHARE", "Width of equal-tailed intervals.", callback=_share)]
-Seed = Annotated[int, flag("--seed", "N", "The same seed gives the same numbers.", min=0, max=2**63 - 1)]
+Seed = Annotated[int, flag("--seed", "N", "The same seed gives the same numbers.", callback=_seed)]
 RefitDraws = Annotated[
     int | None, flag("--draws", "N", "Draws a chain in refits. By default, as saved.", min=1)
 ]
@@ -48,23 +56,89 @@ Priors = Annotated[
     flag("--prior", "NAME=SPEC", "0.3, 'LogNormal(lower=0.2, upper=0.8)' or from:FIT.nc. Repeatable."),
 ]
 
-Columns = Annotated[list[str] | None, flag("--column", "ROLE=NAME", "The column(s) of a role. Repeatable.")]
-Missing = Annotated[
-    list[str] | None,
-    flag("--missing", "CODE", "A code for no value: -1, or index=0 for one role. Repeatable."),
-]
 By = Annotated[str | None, flag("--by", "COLUMN", "Treat each group of this column by itself.")]
-Sheet = Annotated[str | None, flag("--sheet", "NAME", "The sheet of a workbook, by name or number.")]
-Encoding = Annotated[str | None, flag("--encoding", "NAME", "The text's encoding, such as cp1252.")]
-Decimal = Annotated[str | None, flag("--decimal", "MARK", "The decimal mark: a point or a comma.")]
-Dates = Annotated[str | None, flag("--dates", "ORDER", "day-first or month-first.")]
-Units = Annotated[list[str] | None, flag("--unit", "ROLE=UNIT", "A unit for labels. Repeatable.")]
 Simulated = Annotated[bool, typer.Option("--simulated", help="Mark the data as simulated.")]
 
-Years = Annotated[int, flag("--years", "N", "How many years to look ahead.")]
-Start = Annotated[
-    list[str] | None, flag("--start", "NAME=VALUE", "Start from this state instead. Repeatable.")
-]
-Weights = Annotated[
-    list[str] | None, flag("--weight", "FIT=WEIGHT", "Average by these weights, not by those of compare.")
-]
+
+def _reading(
+    column: Annotated[
+        list[str] | None, flag("--column", "ROLE=NAME", "The column(s) of a role. Repeatable.")
+    ] = None,
+    missing: Annotated[
+        list[str] | None,
+        flag("--missing", "CODE", "A code for no value: -1, or index=0 for one role. Repeatable."),
+    ] = None,
+    sheet: Annotated[str | None, flag("--sheet", "NAME", "A workbook's sheet, by name or number.")] = None,
+    encoding: Annotated[
+        str | None, flag("--encoding", "NAME", "The text's encoding, such as cp1252.")
+    ] = None,
+    decimal: Annotated[str | None, flag("--decimal", "MARK", "The decimal mark: a point or a comma.")] = None,
+    dates: Annotated[str | None, flag("--dates", "ORDER", "day-first or month-first.")] = None,
+    unit: Annotated[list[str] | None, flag("--unit", "ROLE=UNIT", "A unit for labels. Repeatable.")] = None,
+    simulated: Simulated = False,
+) -> dict[str, Any]:
+    given = {
+        "columns": values.columns(column),
+        "missing": missing,
+        "sheet": sheet,
+        "encoding": encoding,
+        "decimal": decimal,
+        "dates": dates,
+        "units": dict(values.pairs(unit, "--unit")),
+        "simulated": simulated,
+    }
+    return {name: value for name, value in given.items() if value}
+
+
+def _modelling(option: Settings = None, prior: Priors = None) -> dict[str, Any]:
+    options = values.settings(option, "--set")
+    if "priors" in options:
+        raise InputError("--set is for options; give each prior as --prior NAME=SPEC")
+    return {"options": options, "priors": values.priors(prior)}
+
+
+def _projecting(
+    years: Annotated[int, flag("--years", "N", "How many years to look ahead.")],
+    start: Annotated[
+        list[str] | None, flag("--start", "NAME=VALUE", "Start from this state instead. Repeatable.")
+    ] = None,
+    weight: Annotated[
+        list[str] | None, flag("--weight", "FIT=WEIGHT", "Average by these weights, not by those of compare.")
+    ] = None,
+    seed: Seed = 1,
+    draws: UsedDraws = None,
+) -> dict[str, Any]:
+    return {
+        "years": years,
+        "start": values.settings(start, "--start") or None,
+        "weights": values.settings(weight, "--weight", dotted=False) or None,
+        "seed": seed,
+        "draws": draws,
+    }
+
+
+# A command that takes one of these has the flags of its function, and is given that function's result.
+Reading = Annotated[dict[str, Any], _reading]
+Modelling = Annotated[dict[str, Any], _modelling]
+Projecting = Annotated[dict[str, Any], _projecting]
+
+
+def of(function: Callable[..., Any]) -> Iterator[Parameter]:
+    """The arguments and flags of a command, with each set of flags spelt out."""
+    for each in signature(function).parameters.values():
+        yield from of(gather) if (gather := _gatherer(each)) else [each.replace(kind=Parameter.KEYWORD_ONLY)]
+
+
+def call[Result](function: Callable[..., Result], given: Mapping[str, Any]) -> Result:
+    """`function` called with what was `given` for the parameters that `of` lists."""
+    parameters = signature(function).parameters.items()
+    return function(
+        **{
+            name: call(gather, given) if (gather := _gatherer(each)) else given[name]
+            for name, each in parameters
+        }
+    )
+
+
+def _gatherer(parameter: Parameter) -> Callable[..., Any] | None:
+    return next(filter(isfunction, getattr(parameter.annotation, "__metadata__", ())), None)

@@ -30,7 +30,7 @@ def check_output(out: str | None, inputs: Sequence[str]) -> None:
 
 def load(paths: Sequence[str]) -> Named:
     """The fits under their files' stems, or their paths where stems are alike, with their warnings told."""
-    from bayesfish.study.groups import label, members, refusals
+    from bayesfish.study.groups import warn_of
 
     if len({Path(path).resolve() for path in paths}) < len(paths):
         raise InputError("one fit is given twice; name each file once")
@@ -40,29 +40,25 @@ def load(paths: Sequence[str]) -> Named:
         with problems.at():
             fits[stem if stems.count(stem) == 1 else path.removesuffix(".nc")] = bf.load(path)
     problems.refuse_if_any()
-    for name, found in fits.items():
-        for group, fit in members(found).items():
-            for warning in fit.warnings:
-                log.warning(f"{label(name, group)}: {warning}")
-        for group, reason in refusals(found).items():
-            log.warning(f"{name}/{group} was refused: {reason}")
+    warn_of(fits)
     return fits
 
 
 def status(fits: Named, results: Collection[str | None] | None = None) -> int:
     """The exit status of a command that used `fits`, and has `results` for some of their groups."""
-    from bayesfish.study.groups import by_group, is_sound
+    from bayesfish.study.groups import groups_in, is_sound
 
-    complete = results is None or len(results) == len(by_group(fits))
+    complete = results is None or len(results) == len(groups_in(fits))
     return SOUND if complete and all(map(is_sound, fits.values())) else UNRELIABLE
 
 
 def each_group[Result](fits: Named, work: Callable[[dict[str, "Fit"]], Result]) -> dict[str | None, Result]:
     """The result of `work` on each group's fits. A group that is refused does not stop the others."""
-    from bayesfish.study.groups import attempt_all, by_group
+    from bayesfish.study.attempts import attempt_all
+    from bayesfish.study.groups import groups_in, of_group
 
     results, refused = attempt_all(
-        {group: partial(work, its) for group, its in by_group(fits).items()}, "Groups"
+        {group: partial(work, of_group(fits, group)) for group in groups_in(fits)}, "Groups"
     )
     if not results:
         raise InputError(next(iter(refused.values())))
@@ -80,9 +76,11 @@ def thinned(fit: Any, chains: int | None, draws: int | None = None) -> Any:
     """`fit` with only its first `chains`, and about `draws` draws spread evenly over them."""
     import numpy as np
 
+    if not (chains or draws):
+        return fit
     if isinstance(fit, bf.Fits):
         return replace(fit, fits={group: thinned(each, chains, draws) for group, each in fit.items()})
-    if fit.idata["posterior"].sizes["draw"] == 1 or not (chains or draws):
+    if fit.idata["posterior"].sizes["draw"] == 1:
         return fit
     sizes = fit.idata["posterior"].sizes
     chains = chains or sizes["chain"]

@@ -1,17 +1,16 @@
 """The commands `run` and `new`."""
 
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import bayesfish as bf
-from bayesfish.cli import flags, values
-from bayesfish.cli.app import SOUND, UNRELIABLE, command
+from bayesfish.cli import flags
+from bayesfish.cli.app import SOUND, UNRELIABLE
 from bayesfish.cli.display import show
 
 
-@command(many_fits=True)
 def run(
     study: Annotated[str, typer.Argument(metavar="STUDY", help="A TOML file, or a bundled study's name.")],
     out: Annotated[str | None, flags.flag("--out", "DIR", "By default, results/STUDY.")] = None,
@@ -35,19 +34,13 @@ def run(
     return SOUND if outcome.status == "ok" else UNRELIABLE
 
 
-@command()
 def new(
     family: flags.Family,
     files: flags.Files = None,
-    column: flags.Columns = None,
-    options: flags.Settings = None,
-    missing: flags.Missing = None,
-    sheet: flags.Sheet = None,
-    encoding: flags.Encoding = None,
-    decimal: flags.Decimal = None,
-    dates: flags.Dates = None,
-    unit: flags.Units = None,
-    simulated: flags.Simulated = False,
+    *,
+    model: flags.Modelling,
+    reading: flags.Reading,
+    by: flags.By = None,
     form: flags.Format = "table",
 ) -> int:
     """Print a commented study to start from.
@@ -56,8 +49,7 @@ def new(
     """
     from bayesfish.study.template import settings
 
-    given = values.reading(column, missing, sheet, encoding, decimal, dates, unit, simulated)
-    given["options"] = values.settings(options, "--set")
+    given: dict[str, Any] = model | reading | {"by": by}
     if form == "table":
         sys.stdout.write(bf.new(family, files, **given))
     else:

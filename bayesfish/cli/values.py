@@ -63,28 +63,14 @@ def columns(arguments: Iterable[str] | None) -> dict[str, str]:
     return found
 
 
-def reading(
-    named: list[str] | None,
-    missing: list[str] | None,
-    sheet: str | None,
-    encoding: str | None,
-    decimal: str | None,
-    dates: str | None,
-    units: list[str] | None,
-    simulated: bool,
-) -> dict[str, Any]:
-    """The flags that were given, as the fields of `Reading`."""
-    given = {
-        "columns": columns(named),
-        "missing": missing,
-        "sheet": sheet,
-        "encoding": encoding,
-        "decimal": decimal,
-        "dates": dates,
-        "units": dict(pairs(units, "--unit")),
-        "simulated": simulated,
-    }
-    return {name: value for name, value in given.items() if value}
+def priors(arguments: Iterable[str] | None) -> dict[str, Any]:
+    """Each `--prior` by name. A `from:` is left as text, since its path may hold anything."""
+    found = {}
+    for name, text in pairs(arguments, "--prior"):
+        if name in found:
+            raise InputError(f"--prior: {name} is given twice; keep only one")
+        found[name] = text if text.startswith("from:") else value(text)
+    return found
 
 
 def _split(text: str) -> list[str]:

@@ -12,14 +12,16 @@ from bayesfish.common.wording import chance, listing
 from bayesfish.evaluation.checks import check
 from bayesfish.evaluation.ranking import compare
 from bayesfish.families.analysis import Results
-from bayesfish.inference.fit import Fit, Fits
+from bayesfish.inference.fit import Fit, Fits, members
 from bayesfish.management.analyses import analyse
 from bayesfish.management.forecasts import Forecast, forecast
 from bayesfish.management.searches import search
 from bayesfish.report.contents import AVERAGE
+from bayesfish.study.attempts import attempt, attempt_all, hushed
+from bayesfish.study.averaging import weights_in
 from bayesfish.study.fingerprints import Unit, digest
 from bayesfish.study.format import Analysis, Forecasting, Projection, Question, Search
-from bayesfish.study.groups import Group, attempt, attempt_all, hushed, label, members, weights_in
+from bayesfish.study.groups import Group, label
 from bayesfish.study.memory import Memory
 from bayesfish.study.plan import Study
 from bayesfish.study.rehearsal import UNFISHED
@@ -51,6 +53,7 @@ class Answering:
             if (ranking := study.jobs[name].ranking) is not None:
                 self.rivals.setdefault((ranking, group), {})[name] = fit
         self._omitted: dict[tuple[str, str], list[str]] = {}
+        self._doing = ""
 
     @property
     def omissions(self) -> list[str]:
@@ -164,7 +167,7 @@ class Answering:
         tasks: dict[Unit, Callable[[], tuple[Forecast, list[tuple[str, str]]]]] = {}
         for unit, subject in self._subjects(asked):
             run = partial(forecast, **vars(subject), **options, seed=self.seed)
-            tasks[unit] = partial(_project, run, asked, self.interval, announce=not tasks)
+            tasks[unit] = partial(_project, run, asked, self.interval, warn=not tasks)
         results = self._each("Forecasting", "No forecast", tasks)
         for unit, (_, omitted) in results.items():
             for what, why in omitted:
@@ -177,7 +180,7 @@ class Answering:
             unit: partial(_silently, search, **vars(subject), **options)
             for unit, subject in self._subjects(asked)
         }
-        return self._each(f"Searching for {name}", f"No search {name}", tasks)
+        return self._each("Searching", f"No search {name}", tasks)
 
     def analyse(self, name: str, asked: Analysis) -> dict[Unit, Results]:
         options = (asked.model_extra or {}) | {"interval": self.interval, "seed": self.seed}
@@ -185,12 +188,14 @@ class Answering:
             unit: partial(_silently, analyse, self.fits[unit], asked.analysis, **options)
             for unit in self._chosen(asked)
         }
-        return self._each(f"Analysing {name}", f"No analysis {name}", tasks)
+        return self._each("Analysing", f"No analysis {name}", tasks)
 
     def _each[Result](
         self, doing: str, failing: str, tasks: Mapping[Unit, Callable[[], Result]]
     ) -> dict[Unit, Result]:
-        log.info(f"{doing}.")
+        if doing != self._doing:
+            log.info(f"{doing}.")
+        self._doing = doing
         results, refused = attempt_all(tasks, doing)
         for unit, why in refused.items():
             self._omit(failing, unit, why)
@@ -203,7 +208,7 @@ def _silently(verb: Callable[..., Results], /, *arguments: Any, **options: Any) 
 
 
 def _project(
-    run: Callable[..., Any], asked: Forecasting, interval: float, announce: bool
+    run: Callable[..., Any], asked: Forecasting, interval: float, warn: bool
 ) -> tuple[Forecast, list[tuple[str, str]]]:
     """The forecast of those scenarios and risks that the subject has the parts for, and why not the others.
 
@@ -225,7 +230,7 @@ def _project(
             if not scenarios:
                 raise InputError(omitted[0][1])
             risks = [risk for risk in risks if can("No risk", scenarios=scenarios, risks=[risk])]
-    with hushed(logging.NOTSET if announce else logging.ERROR):
+    with hushed(logging.WARNING if warn else logging.ERROR):
         future = run(scenarios=scenarios, risks=risks)
     future.decisions()  # the long work, whose results the forecast keeps
     future.summary(interval, grids=False)

@@ -13,12 +13,13 @@ from bayesfish.common.errors import InputError
 from bayesfish.common.parallel import run_all
 from bayesfish.common.wording import listing
 from bayesfish.families.model import Model
-from bayesfish.inference.fit import Fit, Fits
+from bayesfish.inference.fit import Fit, Fits, members
 from bayesfish.inference.inputs import prepare
 from bayesfish.inference.storage import load
+from bayesfish.study.attempts import attempt
 from bayesfish.study.fingerprints import Unit
 from bayesfish.study.folder import Folder
-from bayesfish.study.groups import attempt, label, members, refusals
+from bayesfish.study.groups import Group, label, refusals
 from bayesfish.study.jobs import Job
 from bayesfish.study.links import earlier_fits
 from bayesfish.study.mistakes import Mistakes
@@ -50,16 +51,16 @@ class Fitting:
                     self.done[name, group] = fit
 
     def announce(self) -> None:
-        """Say what was assumed of the data, and what is already done."""
-        noted: dict[str, list[str]] = {}
-        for name, job in self.study.jobs.items():
-            shared = (
-                note for note in job.table.notes if all(note in each.notes for each in job.tables.values())
-            )
-            for note in shared:
-                noted.setdefault(note, []).append(name)
+        """Say how the first hypothesis's data were read, what any fit set aside, and what is done."""
+        jobs = [job for job in (*self.study.hypotheses.values(), *self.study.jobs.values()) if len(job.table)]
+        noted: dict[str, dict[str, None]] = {}
+        for job in jobs:
+            for note in job.table.remarks:
+                if all(note in each.notes for each in job.tables.values()):
+                    noted.setdefault(note, {})[job.name] = None
         for note, names in noted.items():
-            log.info(note if len(names) == len(self.study.jobs) else f"{listing(names, 3)}: {note}")
+            if jobs[0].name in names or "set aside" in note:
+                log.info(note if {job.name for job in jobs} <= set(names) else f"{listing(names, 3)}: {note}")
         if self.done:
             log.info(f"Up to date, and not fitted again: {listing(label(*unit) for unit in self.done)}.")
 
@@ -126,10 +127,15 @@ class Fitting:
 
     def _is_saved(self, name: str, whole: Fit | Fits) -> bool:
         saved = self._saved.pop(name, None)
-        return saved is not None and (members(saved), refusals(saved)) == (members(whole), refusals(whole))
+        return saved is not None and _contents(saved) == _contents(whole)
 
     def _part(self, name: str, group: str) -> Path:
         return self.folder.private / f"{self.fingerprints[name, group]}.nc"
+
+
+def _contents(found: Fit | Fits) -> dict[Group, Any]:
+    fingerprints = {group: fit.settings.get("fingerprint") for group, fit in members(found).items()}
+    return {**fingerprints, **refusals(found)}
 
 
 def _fit(model: Model, table: Table, earlier: dict[str, Fit | None], options: dict[str, Any]) -> Fit:

@@ -1,23 +1,16 @@
 """Treating one fit and a set of fits by group alike. The group of an ungrouped fit is None."""
 
-import logging
-from collections.abc import Callable, Hashable, Iterator, Mapping
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from bayesfish.common.console import log
 from bayesfish.common.errors import InputError
-from bayesfish.common.parallel import run_all
-from bayesfish.inference.fit import Fit, Fits
+from bayesfish.common.wording import listing
+from bayesfish.inference.fit import Fit, Fits, members
 
 type Group = str | None
-
-
-def members(fit: Fit | Fits) -> dict[Group, Fit]:
-    return {None: fit} if isinstance(fit, Fit) else dict(fit.items())
 
 
 def refusals(fit: Fit | Fits) -> Mapping[str, str]:
@@ -29,52 +22,30 @@ def is_sound(fit: Fit | Fits) -> bool:
     return fit.status == "ok" and not refusals(fit)
 
 
-def by_group(fits: Mapping[str, Fit | Fits]) -> dict[Group, dict[str, Fit]]:
-    """For each group, its fit under each name that has one."""
-    groups: dict[Group, dict[str, Fit]] = {}
-    for name, found in fits.items():
-        for group, fit in members(found).items():
-            groups.setdefault(group, {})[name] = fit
+def groups_in(fits: Mapping[str, Fit | Fits]) -> list[Group]:
+    """Each group that any of `fits` has."""
+    groups = list(dict.fromkeys(group for found in fits.values() for group in members(found)))
     if None in groups and len(groups) > 1:
         raise InputError("some of these fits are by group and some are not; fit them all the same way")
     return groups
 
 
-def attempt_all[Key: Hashable, Result](
-    tasks: Mapping[Key, Callable[[], Result]], label: str
-) -> tuple[dict[Key, Result], dict[Key, str]]:
-    """The results of the tasks that succeed, and the reasons of those refused, in the tasks' order."""
-    done = dict(run_all({key: partial(attempt, task) for key, task in tasks.items()}, label))
-    results, refused = {}, {}
-    for key in tasks:
-        if isinstance(outcome := done[key], InputError):
-            refused[key] = str(outcome)
-        else:
-            results[key] = outcome
-    return results, refused
+def of_group(fits: Mapping[str, Fit | Fits], group: Group) -> dict[str, Fit]:
+    """The fit of `group` under each name that has one."""
+    return {name: fit for name, found in fits.items() if (fit := members(found).get(group))}
 
 
-def attempt[Result](task: Callable[[], Result]) -> Result | InputError:
-    try:
-        return task()
-    except InputError as error:
-        return error
-
-
-@contextmanager
-def hushed(level: int = logging.WARNING) -> Iterator[None]:
-    """Print no note below `level` inside the block."""
-    before = log.level
-    log.setLevel(max(level, before))
-    try:
-        yield
-    finally:
-        log.setLevel(before)
-
-
-def weights_in(ranking: pd.DataFrame) -> pd.Series:
-    """The weights that hypotheses are averaged by: `weight`, or for maximum likelihood `weight_aicc`."""
-    return ranking.set_index("hypothesis")["weight" if ranking["weight"].notna().any() else "weight_aicc"]
+def warn_of(fits: Mapping[str, Fit | Fits]) -> None:
+    """Print each warning once, under the names of the fits that have it."""
+    warned: dict[str, list[str]] = {}
+    for name, found in fits.items():
+        for group, fit in members(found).items():
+            for warning in dict.fromkeys((*fit.table.warnings, *fit.warnings)):
+                warned.setdefault(warning, []).append(label(name, group))
+        for group, why in refusals(found).items():
+            warned.setdefault(f"refused: {why}", []).append(label(name, group))
+    for warning, names in warned.items():
+        log.warning(f"{listing(names)}: {warning}")
 
 
 def label(name: str, group: Group) -> str:

@@ -15,9 +15,9 @@ from bayesfish.families.parameters import Priors, choose_priors
 from bayesfish.families.priors import Earlier, parse_prior, split_last
 from bayesfish.inference.inputs import read_groups
 from bayesfish.report.contents import AVERAGE, PUBLISHED
+from bayesfish.study.attempts import attempt
 from bayesfish.study.files import beside
 from bayesfish.study.format import EarlierFit, Hypothesis, Modelled, Top
-from bayesfish.study.groups import attempt
 from bayesfish.study.mistakes import Mistakes, key
 from bayesfish.tables.sheets import Reading
 from bayesfish.tables.table import Table

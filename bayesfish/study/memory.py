@@ -19,7 +19,7 @@ from bayesfish.common.parallel import run_all
 from bayesfish.common.writing import write_bytes
 from bayesfish.families import charts
 from bayesfish.families.analysis import Results
-from bayesfish.study.groups import attempt
+from bayesfish.study.attempts import attempt
 
 
 class Memory:

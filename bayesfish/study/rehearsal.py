@@ -7,13 +7,13 @@ from functools import partial
 from typing import Any
 
 from bayesfish.common.errors import InputError
-from bayesfish.inference.fit import Fit
+from bayesfish.inference.fit import Fit, members
 from bayesfish.inference.inputs import prepare
 from bayesfish.management.forecasts import forecast
 from bayesfish.management.scenarios import Scenario
+from bayesfish.study.attempts import attempt, hushed
 from bayesfish.study.fingerprints import Unit
 from bayesfish.study.format import Projection
-from bayesfish.study.groups import attempt, hushed, members
 from bayesfish.study.jobs import Job
 from bayesfish.study.mistakes import Mistakes, key
 from bayesfish.study.plan import Study

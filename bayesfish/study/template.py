@@ -16,39 +16,57 @@ from bayesfish.families import family as family_named
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Parameter
 from bayesfish.families.priors import Distribution, Fixed
+from bayesfish.inference.inputs import read_groups
 from bayesfish.tables.sheets import Reading
 from bayesfish.tables.table import Table
 
 type Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
 
-_CLOSING = """
+_HYPOTHESES = """
 # Each hypothesis is fitted, ranked and checked. It inherits all of the above, and may have options,
 # priors and data of its own. Without any, the model above is the only one.
 # [hypotheses.NAME]
 # options = {}
-# priors = {}
+# priors = {}"""
 
+_FORECAST = """
+# How does each plan turn out, and how likely is each statement in `risks`?
+# [forecast]
+# years = 20
+# risks = []  # such as "biomass < 0.4 * Bmsy"
+# scenarios.closed = { rate = 0 }
+# scenarios.fished = { rate = 0.1 }
+
+# What is the greatest harvest, or the least, that meets a goal?
+# [searches.target]
+# years = 20
+# vary = "rate"  # the share removed each year, or "catch" for an amount
+# risk = "GOAL"  # such as "biomass > Bmsy", or for a pest "mean(biomass) <= 100"
+# probability = 0.9"""
+
+_SAMPLING = """
 # [sampling]
 # draws = 1000
 # chains = 4
 # seed = 1"""
 
-_FORECAST = """
-# [forecast]
-# years = 20
-# risks = []  # statements such as "biomass < 0.4 * Bmsy"
-# scenarios.closed = { rate = 0 }
-# scenarios.fished = { rate = 0.1 }"""
 
-
-def new(family: str, data: Files = None, *, options: dict[str, Any] | None = None, **reading: Any) -> str:
+def new(
+    family: str,
+    data: Files = None,
+    *,
+    options: dict[str, Any] | None = None,
+    priors: dict[str, Any] | None = None,
+    by: str | None = None,
+    **reading: Any,
+) -> str:
     """The text of a study of `family`, with its columns, options and default priors as comments.
 
     Given `data`, the defaults are scaled to it, and the study runs as it stands once saved in the working
-    folder. `options` and `reading` (`columns`, `missing`, ...) are written into it.
+    folder. `options`, `priors`, `by` and `reading` (`columns`, `missing`, ...) are written into it.
     """
     paths = _paths(data)
-    model, table, chosen = _understood(family, paths, options or {}, reading)
+    model, table = _understood(family, paths, options, priors, by, reading)
     files = [path.as_posix() for path in paths]
     lines = [
         *_comment((type(model).__doc__ or "").split("\n\n")[0]),
@@ -62,27 +80,37 @@ def new(family: str, data: Files = None, *, options: dict[str, Any] | None = Non
         lines.append(
             f"data = {_toml(files[0] if len(files) == 1 else files)}" if files else '# data = "data.csv"'
         )
-    lines += [f"{name} = {_toml(value)}" for name, value in reading.items() if name != "columns"]
+    keys = reading | {"by": by, "columns": None}
+    lines += [f"{name} = {_toml(value)}" for name, value in keys.items() if value is not None]
     if "missing" not in reading and model.roles():
         lines.append("# missing = [-999]  # codes for no value")
-    for part, rows in _entries(model, table).groupby("table", sort=False):
-        given = {"columns": reading.get("columns", {}), "options": chosen}.get(str(part), {})
-        lines += ["", f"[{part}]", *(f"{_key(name)} = {_toml(value)}" for name, value in given.items())]
+    entries = _entries(model, table)
+    for part, given in {"columns": reading.get("columns"), "options": options, "priors": priors}.items():
+        rows, given = entries[entries["table"] == part], given or {}
+        if given or len(rows):
+            lines += ["", f"[{part}]", *(f"{_key(name)} = {_toml(value)}" for name, value in given.items())]
         for name, default, meaning in rows[["name", "default", "meaning"]].itertuples(index=False):
             if name not in given:
                 lines += ["", *_comment(meaning), f"# {_key(name)} = {default or '...'}"]
-    lines.append(_CLOSING)
+    lines.append(_HYPOTHESES)
     if type(model).population is not Model.population:
         lines.append(_FORECAST)
-    lines += [f"\n# [analyses.{_key(name)}]" for name in model.analyses()]
-    return "\n".join(lines) + "\n"
+    if model.analyses():
+        lines += ["", "# The family's own analyses.", *(f"# [analyses.{_key(n)}]" for n in model.analyses())]
+    return "\n".join([*lines, _SAMPLING]) + "\n"
 
 
 def settings(
-    family: str, data: Files = None, *, options: dict[str, Any] | None = None, **reading: Any
+    family: str,
+    data: Files,
+    *,
+    options: dict[str, Any],
+    priors: dict[str, Any],
+    by: str | None,
+    **reading: Any,
 ) -> pd.DataFrame:
     """The same columns, options and priors as a table."""
-    return _entries(*_understood(family, _paths(data), options or {}, reading)[:2])
+    return _entries(*_understood(family, _paths(data), options, priors, by, reading))
 
 
 def _paths(data: Files) -> list[Path]:
@@ -93,18 +121,28 @@ def _paths(data: Files) -> list[Path]:
 
 
 def _understood(
-    family: str, paths: list[Path], options: dict[str, Any], reading: dict[str, Any]
-) -> tuple[Model, Table, dict[str, Any]]:
-    """A file that cannot be read yet still gets its study, since that is where the cure is written."""
-    model, how = family_named(family)(**options), Reading(**reading)
+    family: str,
+    paths: list[Path],
+    options: dict[str, Any] | None,
+    priors: dict[str, Any] | None,
+    by: str | None,
+    reading: dict[str, Any],
+) -> tuple[Model, Table]:
+    """The model, and the table that its defaults are scaled to: under `by`, the first group's.
+
+    A file that cannot be read yet still gets its study, since that is where the cure is written.
+    """
+    model, how = family_named(family)(**{"priors": priors or {}} | (options or {})), Reading(**reading)
     for path in paths:
         if not path.is_file():
             raise InputError(f"there is no file {path}; check its name and folder")
     try:
-        return model, model.read(paths, how) if paths else Table(), options
+        if paths and by:
+            return model, next(iter(read_groups(model, paths, by, how)[0].values()))
+        return model, model.read(paths, how) if paths else Table()
     except InputError as error:
         log.warning(f"The study will not run until this is mended in it or in the data:\n{error}")
-        return model, Table(), options
+        return model, Table()
 
 
 def _entries(model: Model, table: Table) -> pd.DataFrame:

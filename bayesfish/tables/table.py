@@ -45,6 +45,11 @@ class Table:
         return self.frame[column].to_numpy()
 
     @property
+    def remarks(self) -> tuple[str, ...]:
+        """The notes that are not warnings."""
+        return tuple(note for note in self.notes if not note.startswith(_WARNING))
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """The notes on what may be wrong with the data."""
         return tuple(note.removeprefix(_WARNING) for note in self.notes if note.startswith(_WARNING))

@@ -1,6 +1,7 @@
 import inspect
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -66,6 +67,11 @@ def test_a_command_has_the_defaults_of_its_function(name):
     assert ours["form"].default == "table"
 
 
+def test_editors_are_told_of_every_public_name():
+    told = re.findall(r"^    from bayesfish\.(\S+) import (\w+) as", inspect.getsource(bf), re.MULTILINE)
+    assert {name: home for home, name in told} == bf._HOMES
+
+
 def test_summary_in_every_format(cli, schaefer):
     expected = bf.load(schaefer).summary(["biomass"], 0.5)
     words = "summary", schaefer, "--var", "biomass", "--interval", 0.5, "--format"
@@ -109,6 +115,28 @@ def test_several_fits_are_averaged_by_the_weights_of_compare(cli, schaefer, fox)
     ran = cli("forecast", schaefer, fox, *PLAN, "--format", "csv")
     assert_same(ran, expected.summary())
     assert "compare" in ran.err
+
+
+def test_python_too_averages_by_the_weights_of_compare(cli, schaefer, fox, monkeypatch):
+    ranking = pd.DataFrame({"hypothesis": ["fox", "schaefer"], "weight": [0.9, 0.1], "warning": ""})
+    monkeypatch.setattr("bayesfish.evaluation.ranking.compare", lambda *_, **__: ranking)
+    future = bf.forecast({"schaefer": schaefer, "fox": fox}, years=3, scenarios={"light": {"rate": 0.1}})
+    assert (future.paths()["hypothesis"] == "fox").mean() == 0.9
+    assert_same(cli("forecast", schaefer, fox, *PLAN, "--format", "csv"), future.summary())
+
+
+def test_grouped_fits_are_averaged_group_by_group(schaefer, fox):
+    one, other = bf.load(schaefer), bf.load(fox)
+    fits = {
+        "a": bf.Fits("lake", {"x": one, "y": other, "z": one}),
+        "b": bf.Fits("lake", {"x": other, "y": one}),
+    }
+    goal = {"years": 3, "vary": "catch", "risk": "biomass > Bmsy", "probability": 0.5}
+    found = bf.search(fits, weights={"a": 1, "b": 0}, **goal).set_index("group")
+    assert found["value"][["x", "y"]].tolist() == [
+        bf.search(fit, **goal)["value"].item() for fit in (one, other)
+    ]
+    assert found["status"]["z"] == "refused" and "only a has" in found["warning"]["z"]
 
 
 def test_given_weights_replace_those_of_compare(cli, schaefer, fox):

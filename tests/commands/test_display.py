@@ -29,6 +29,17 @@ def test_a_wide_table_is_folded_with_nothing_cut():
     assert "blank" not in text
 
 
+def test_a_lone_wide_row_is_stood_on_end():
+    frame = pd.DataFrame({"scenario": ["a"], **{f"column_{n}": n + 0.5 for n in range(12)}})
+    lines = [line.split() for line in table_text(frame).splitlines()]
+    assert lines == [["scenario", "a"], *([f"column_{n}", f"{n + 0.5}"] for n in range(12))]
+
+
+def test_advice_names_what_each_check_was_of():
+    frame = pd.DataFrame({"check": "rho", "value": [1.0, 2.0], "advice": ["Good.", "Bad."], "of": ["B", "F"]})
+    assert table_text(frame).endswith("advice:\n  rho B: Good.\n  rho F: Bad.\n")
+
+
 def test_data_and_times_are_not_rounded():
     frame = pd.DataFrame({"time": [1989.25], "harvest": [1234.5678]})
     assert table_text(frame, exact=True).split()[2:] == ["1989.25", "1234.5678"]

@@ -119,6 +119,15 @@ def test_the_outputs_have_their_names(first, copy):
         assert table(name).columns[0] == "hypothesis" and set(table(name)["data"]) == {"simulated"}
 
 
+def test_a_run_ends_with_a_few_sentences_on_the_leading_answers(first):
+    findings = first[1].findings
+    assert len(findings) < 20 and [line for line in findings if "published" in line] == [
+        "greatest (published):"
+    ]
+    plan = findings[findings.index("The plans (average):") + 1]
+    assert "the chance that" in plan and ";" not in plan
+
+
 def test_a_studys_fit_is_the_one_that_fit_gives(first, stock):
     alone = bf.fit(bf.Biomass(process_error=False, priors={"depletion": 1}), stock, draws=500)
     assert first[1].fits["schaefer"].summary().equals(alone.summary())
@@ -227,15 +236,15 @@ def test_names_cannot_steer_files(tmp_path):
 
 
 def test_a_full_disk_loses_nothing(cli, copy, fitted, monkeypatch):
-    before, write = contents("out/fits"), Path.write_bytes
+    before = contents("out/fits")
 
-    def fill_up(path, content):
-        write(path, content[:100])
+    def fill_up(file):
+        os.ftruncate(file, 100)
         raise OSError(errno.ENOSPC, "No space left on device")
 
     edit("study.toml", "K = 1000", "K = 1100")
     with monkeypatch.context() as patch:
-        patch.setattr(Path, "write_bytes", fill_up)
+        patch.setattr(os, "fsync", fill_up)
         ran = cli("run", "study.toml", "--out", "out")
     assert ran.status == 2 and "No space left" in ran.err and contents("out/fits") == before
     assert cli("run", "study.toml", "--out", "out").status == 0

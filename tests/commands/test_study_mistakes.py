@@ -202,6 +202,18 @@ def test_new_lists_every_option_of_a_family(cli, family):
     assert {name for name in options if f"# {name} = " not in text} == set()
 
 
+def test_new_keeps_all_that_a_fit_is_told_and_its_examples_are_sound(cli, stocks, path):
+    told = ["--by", "stock", "--set", "growth=fox", "--prior", "r=Beta(2, 5)", "--unit", "harvest=t"]
+    text = cli("new", "biomass", stocks, *told).out
+    head, examples = text.replace("GOAL", "biomass > Bmsy").split("# [forecast]")
+    lines = [line[2:] for line in examples.splitlines() if " = " in line or "[se" in line or "[sa" in line]
+    study = planned(path, "\n".join([head, "[forecast]", *lines]))
+    job = study.jobs["base"]
+    assert list(job.tables) == ["north", "south"] and job.table.unit("harvest") == "t"
+    assert (job.model.growth, list(job.model.priors)) == ("fox", ["r"])
+    assert list(study.searches) == ["target"] and list(study.forecasting.scenarios) == ["closed", "fished"]
+
+
 def test_the_defaults_that_new_prints_are_the_defaults(stock, path):
     text = bf.new("biomass", stock)
     head, priors = text[: text.index("# Each hypothesis")].split("[priors]")
