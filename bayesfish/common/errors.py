@@ -44,3 +44,12 @@ class Problems:
     def refuse_if_any(self) -> None:
         if self.messages:
             raise InputError("\n".join(self.messages))
+
+
+@contextmanager
+def placed(place: str) -> Iterator[None]:
+    """Put `place`, if there is one, before any refusal in the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}" if place else str(error)) from None

@@ -6,6 +6,7 @@ FILE_BYTES = 200_000_000
 ROWS = 2_000_000
 COLUMNS = 2_000
 YEARS = 1_000  # span of a time series, or of a forecast
+AGE = 200  # the oldest that a model follows
 DRAWS = 400_000  # over all chains
 CHAINS = 64
 GRID = 20_000  # cases in one sweep

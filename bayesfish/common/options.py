@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Annotated, Any
 
 import numpy as np
@@ -54,6 +55,15 @@ class Options(BaseModel):
             raise refusal(error, type(self).model_fields) from None
 
 
+def tails(interval: float) -> tuple[float, float]:
+    """The quantiles that bound an equal-tailed interval."""
+    if not isinstance(interval, Real) or not 0 < interval < 1:
+        raise InputError(
+            f"an interval of {interval!r} is impossible; give a share between 0 and 1, such as 0.95"
+        )
+    return (1 - interval) / 2, (1 + interval) / 2
+
+
 def grid(value: Any) -> tuple[float, ...]:
     """The values of a sweep: a number, a list, `"0:0.3:0.01"` or `{from = 0, to = 0.3, step = 0.01}`."""
     cure = "write a list such as [0, 0.1, 0.2], or FROM:TO:STEP such as 0:0.3:0.01"
@@ -78,4 +88,14 @@ def grid(value: Any) -> tuple[float, ...]:
     return tuple(numbers)
 
 
+def names(given: Any) -> Any:
+    """A list of names, which a command line gives as `a,b`. Numbers, such as ages, are names too."""
+    if isinstance(given, str | int | float):
+        return [part.strip() for part in str(given).split(",")]
+    if isinstance(given, list | tuple):
+        return [str(each) if isinstance(each, int | float) else each for each in given]
+    return given
+
+
 Grid = Annotated[tuple[float, ...], BeforeValidator(grid)]
+Names = Annotated[tuple[str, ...], BeforeValidator(names)]

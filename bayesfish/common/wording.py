@@ -1,6 +1,7 @@
 """Numbers in sentences, with digits that stop where the precision does."""
 
 import math
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -14,7 +15,7 @@ def figure(value: float, digits: int = 3) -> str:
     if value == 0:
         return "0"
     if not 1e-4 <= abs(value) < 1e12:
-        return f"{value:.{digits - 1}e}"
+        return re.sub(r"\.?0*e", "e", f"{value:.{digits - 1}e}")
     places = digits - 1 - math.floor(math.log10(abs(value)))
     text = f"{round(value, places):,.{max(places, 0)}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
@@ -34,7 +35,7 @@ def estimate(draws: ArrayLike, unit: str = "") -> str:
     if not values.size:
         return "undefined"
     lower, median, upper = quantiles(values, [0.025, 0.5, 0.975])
-    unit = f" {unit}" if unit else ""
+    unit = unit if unit in ("", "%") else f" {unit}"
     if lower == upper:
         return figure(median, 4) + unit
     digits = 2 if upper - lower > abs(median) else 3 if upper - lower > 0.03 * abs(median) else 4

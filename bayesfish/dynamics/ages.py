@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from bayesfish.dynamics.life_history import allometry
-from bayesfish.dynamics.maths import Value, exp, is_symbolic, log, maximum, minimum, namespace, where
+from bayesfish.dynamics.maths import Value, exp, is_symbolic, log, maximum, minimum, namespace, total, where
 from bayesfish.dynamics.recruitment import CURVES
 
 type Rates = Mapping[str, Value]
@@ -126,7 +126,7 @@ class LifeCycle:
         for group in self.groups:
             past = [*state[f"window{group.label}"], self._density(group, fish, seen)]
             after[f"window{group.label}"] = past[1:]
-            rates |= dict.fromkeys(group.ages, group.log_survival(_sum(past[:-1] or past), p))
+            rates |= dict.fromkeys(group.ages, group.log_survival(total(past[:-1] or past), p))
             if group.observed and group.form == "depensatory":  # the curve takes its whole stock as seen
                 moving = [
                     s if age in group.ages else n for age, n, s in zip(self.ages, moving, seen, strict=True)
@@ -149,7 +149,7 @@ class LifeCycle:
         if len(lengths):
             eggs = [allometry(x, a, self.egg_exponent) for x, a in zip(lengths, self.breeding, strict=True)]
         fertile = self.breeding if len(lengths) else self.eggs
-        return log(_sum([eggs[i] * exp(n) for i, n in enumerate(fish) if fertile[i]]))
+        return log(total([eggs[i] * exp(n) for i, n in enumerate(fish) if fertile[i]]))
 
     def _seen(self, state: State, year: Year) -> list[Value]:
         """The survey's fish, with the model's standing in where there was no count."""
@@ -158,7 +158,7 @@ class LifeCycle:
         return [where(year.counted[i], year.seen[i], n) for i, n in enumerate(state["fish"])]
 
     def _density(self, switch: Switch, fish: Sequence[Value], seen: Sequence[Value]) -> Value:
-        return _sum([exp((seen if switch.observed else fish)[age - self.ages[0]]) for age in switch.ages])
+        return total([exp((seen if switch.observed else fish)[age - self.ages[0]]) for age in switch.ages])
 
     def _spawning(self, fish: list[Value], seen: list[Value], lengths: list[Value]) -> dict[str, Value]:
         if not self.eggs:
@@ -209,10 +209,6 @@ class LifeCycle:
             elif age >= growth.ages.stop:
                 lengths[i + 1] = length * (1 - p["k2"]) + p["c"]
         return lengths
-
-
-def _sum(values: Sequence[Value]) -> Value:
-    return sum(values[1:], start=values[0])
 
 
 def _log_sum(a: Value, b: Value) -> Value:

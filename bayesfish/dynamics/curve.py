@@ -1,8 +1,10 @@
 """A named equation with parameters of its own."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from bayesfish.common.errors import InputError
 from bayesfish.dynamics.maths import Value
 
 
@@ -10,8 +12,8 @@ from bayesfish.dynamics.maths import Value
 class Curve:
     """A curve of your own, for a family's `curve` or `growth` option.
 
-    `equation(x, **parameters)` gives recruits from the stock, or a year's production from the biomass, in
-    the data's units. It is written with arithmetic and `numpy.exp`, `numpy.log` or `bayesfish.maths`.
+    `equation(x, **parameters)` gives recruits from the stock, a year's production from the biomass, or length
+    from age, in the data's units. It is written with arithmetic and the functions of `bayesfish.maths`.
     `priors` holds the default prior, or fixed value, of each of its parameters.
     """
 
@@ -19,5 +21,24 @@ class Curve:
     equation: Callable[..., Value] = field(repr=False)
     priors: Mapping[str, str | float] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        try:
+            inspect.signature(self.equation).bind(0, **self.priors)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"the curve {self.name!r} must be a function of x and of each parameter in its priors, by "
+                f"name ({error}); make the two agree"
+            ) from None
+
     def __call__(self, x: Value, parameters: Mapping[str, Value]) -> Value:
-        return self.equation(x, **{name: parameters[name] for name in self.priors})
+        own = {name: parameters[name] for name in self.priors}
+        try:
+            return self.equation(x, **own)
+        except (TypeError, ValueError, AttributeError) as error:
+            if isinstance(error, InputError):
+                raise
+            raise InputError(
+                f"the curve {self.name!r} cannot be worked out for many values at once ({error}). Write it "
+                "with arithmetic and the functions of bayesfish.maths: minimum, maximum and where take the "
+                "place of NumPy's, and of min, max and if"
+            ) from error

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from bayesfish.dynamics import peaks
-from bayesfish.dynamics.maths import Value
+from bayesfish.dynamics.maths import Value, total
 from bayesfish.dynamics.recruitment import Parameters
 from bayesfish.dynamics.stability import is_unstable, largest_modulus
-from bayesfish.dynamics.stages import Entries, LifeCycle, Numbers, total
+from bayesfish.dynamics.stages import Entries, LifeCycle, Numbers
 
 _BLOCK = 50_000  # cases at a time: few enough for the processor's cache
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from bayesfish.dynamics.maths import logistic
+from bayesfish.dynamics.life_history import ogive
 from bayesfish.dynamics.population import Population
 
 type Measure = Literal["rate", "F", "catch", "down_to"]
@@ -102,8 +102,7 @@ class Fishery:
         lengths = self.population.lengths()
         assert lengths is not None
         if rule.ogive is not None:
-            half, most = rule.ogive
-            selection = selection * logistic(np.log(19) * (np.nan_to_num(lengths) - half) / (most - half))
+            selection = selection * ogive(np.nan_to_num(lengths), *rule.ogive)
         if rule.min_length is not None:
             selection = selection * (lengths >= rule.min_length[year])
         if rule.max_length is not None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayesfish.dynamics.maths import Value, exp, expm1, log1p, logistic
+from bayesfish.dynamics.maths import Value, exp, expm1, logistic
 
 LOGIT_95 = float(np.log(19))
 
@@ -29,11 +29,6 @@ GROWTH_CURVES: dict[str, Callable[[Value, Value, Value, Value], Value]] = {
     "gompertz": gompertz,
     "logistic": logistic_growth,
 }
-
-
-def age_at_length(length: Value, Linf: Value, K: Value, t0: Value) -> Value:
-    """The age (years) at which a von Bertalanffy curve reaches `length`, which must be below `Linf`."""
-    return t0 - log1p(-length / Linf) / K
 
 
 def allometry(length: Value, a: Value, b: Value) -> Value:

@@ -1,6 +1,6 @@
 """Functions that take NumPy arrays and PyTensor variables alike, so that an equation is written once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -47,3 +47,9 @@ def logistic(x: Value) -> Value:
     if is_symbolic(x):
         return namespace(x).sigmoid(x)
     return np.exp(-np.logaddexp(0, -x))
+
+
+def total(values: Iterable[Value]) -> Value:
+    """The sum of at least one value, without the pass over an array that adding it to 0 would cost."""
+    first, *rest = values
+    return sum(rest, first)

@@ -12,7 +12,7 @@ type Parameters = Mapping[str, Value]
 _SLIVER = 1e-300  # keeps the logarithm of a collapsed stock finite
 
 
-class Growth:
+class ProductionCurve:
     """A production curve. Only `production` is essential: the rest has numerical defaults."""
 
     name: str
@@ -47,7 +47,7 @@ class Growth:
         return (low + high) / 2
 
 
-class Exponential(Growth):
+class Exponential(ProductionCurve):
     name = "exponential"
     equation = "r B"
     parameters = ("r",)
@@ -62,7 +62,7 @@ class Exponential(Growth):
         return before * (expm1(p["r"] * years) / p["r"])
 
 
-class Schaefer(Growth):
+class Schaefer(ProductionCurve):
     name = "schaefer"
     equation = "r B (1 - B/K)"
     parameters = ("r", "K")
@@ -81,7 +81,7 @@ class Schaefer(Growth):
         return p["K"] / 2
 
 
-class Fox(Growth):
+class Fox(ProductionCurve):
     name = "fox"
     equation = "r B ln(K/B)"
     parameters = ("r", "K")
@@ -96,7 +96,7 @@ class Fox(Growth):
         return p["K"] / np.e
 
 
-class PellaTomlinson(Growth):
+class PellaTomlinson(ProductionCurve):
     name = "pella"
     equation = "r B (1 - (B/K)^(shape - 1)) / (shape - 1)"
     parameters = ("r", "K", "shape")
@@ -115,7 +115,7 @@ class PellaTomlinson(Growth):
         return p["K"] * np.exp(-np.log1p(bend) / bend)
 
 
-class OwnGrowth(Growth):
+class OwnProduction(ProductionCurve):
     """A user's production curve."""
 
     def __init__(self, curve: Curve) -> None:
@@ -135,4 +135,6 @@ def _bend(p: Parameters) -> Value:
     return (p["shape"] - 1) + 1e-30
 
 
-GROWTH: dict[str, Growth] = {each.name: each for each in (Exponential(), Schaefer(), Fox(), PellaTomlinson())}
+GROWTH: dict[str, ProductionCurve] = {
+    each.name: each for each in (Exponential(), Schaefer(), Fox(), PellaTomlinson())
+}

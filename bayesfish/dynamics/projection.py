@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesfish.common.errors import InputError
 from bayesfish.dynamics.harvest import Fishery, Removal, Rule
+from bayesfish.dynamics.maths import total
 from bayesfish.dynamics.population import Population
 
 COLLAPSE = 0.01
@@ -143,4 +144,4 @@ class _Log:
 
 
 def _total(amounts: Sequence[np.ndarray]) -> np.ndarray:
-    return sum(amounts[1:], amounts[0]) if amounts else _NOTHING
+    return total(amounts) if amounts else _NOTHING

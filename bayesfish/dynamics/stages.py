@@ -1,10 +1,10 @@
 """A life cycle of stages, and one year of it. The order is count, harvest, spawning, deaths, moving on."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from bayesfish.dynamics.maths import Value
+from bayesfish.dynamics.maths import Value, total
 from bayesfish.dynamics.recruitment import Parameters, RecruitmentCurve
 
 type Numbers = Sequence[Value]
@@ -104,9 +104,3 @@ class LifeCycle:
         for row in rows[1:]:
             numbers.append(total(flow * numbers[source] for source, flow in row.items()))
         return numbers
-
-
-def total(values: Iterable[Value]) -> Value:
-    """The sum of at least one value, without the pass over an array that adding it to 0 would cost."""
-    first, *rest = values
-    return sum(rest, first)

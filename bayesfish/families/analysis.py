@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
+from bayesfish.common.showing import as_html, as_text
 from bayesfish.families.charts import Chart
 
 
@@ -23,14 +25,24 @@ class Analysis:
 
 
 class Results(pd.DataFrame):
-    """A DataFrame that also carries the sentences and figures that explain it."""
+    """A DataFrame that also carries the sentences and figures that explain it.
 
-    _metadata = ["findings", "charts"]  # noqa: RUF012
+    For an analysis, `draws` is the Dataset that the table summarises, or for grouped fits one by group.
+    """
+
+    _metadata = ["findings", "charts", "draws"]  # noqa: RUF012
     findings: Sequence[str] = ()
     charts: Sequence[Chart] = ()
+    draws: Any = None
 
     @classmethod
     def of(cls, frame: pd.DataFrame, findings: Sequence[str] = (), charts: Sequence[Chart] = ()) -> "Results":
         results = cls(frame)
         results.findings, results.charts = findings, charts
         return results
+
+    def __repr__(self) -> str:
+        return as_text(self.findings, self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self.findings, self)

@@ -1,8 +1,10 @@
 """Figures described as data. A family says what to show; the report draws it."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 
@@ -32,6 +34,13 @@ class Points:
     label: str = ""
     lower: ArrayLike | None = None
     upper: ArrayLike | None = None
+
+    @classmethod
+    def of_draws(cls, x: ArrayLike, draws: ArrayLike, label: str = "") -> "Points":
+        """Medians with their 95% intervals. `draws` is (x, draws); NaN draws are passed over."""
+        with warnings.catch_warnings(action="ignore"):  # a row that is undefined in every draw stays blank
+            lower, median, upper = np.nanquantile(np.asarray(draws), [0.025, 0.5, 0.975], axis=1)
+        return cls(np.asarray(x), median, label, lower, upper)
 
 
 @dataclass(frozen=True)

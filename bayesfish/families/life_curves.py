@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -11,10 +12,9 @@ from bayesfish.dynamics.life_history import GROWTH_CURVES, ogive
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Parameter
 
+GrowthCurve = Literal["von-bertalanffy", "gompertz", "logistic"]
 type Values = Mapping[str, np.ndarray]
 
-OLDEST = 200
-"""The greatest age that a model may follow."""
 
 GROWTH = (
     Parameter("Linf", None, "asymptotic length"),

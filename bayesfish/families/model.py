@@ -1,19 +1,24 @@
 """What every family is: its options, its priors, and the few things that only it knows."""
 
-import html
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import Field, field_validator
 
 from bayesfish.common.errors import InputError, Problems
 from bayesfish.common.options import Options
+from bayesfish.common.showing import as_html
+from bayesfish.dynamics.curve import Curve
 from bayesfish.dynamics.population import Draws, Population
 from bayesfish.families import OWN_FAMILIES
 from bayesfish.families.parameters import Parameter, Priors, choose_priors
 from bayesfish.families.priors import Fixed, parse_prior
+from bayesfish.families.tidying import whole_years
 from bayesfish.tables.assembly import assemble
 from bayesfish.tables.roles import Role
 from bayesfish.tables.sheets import Data, Reading, Sheet, load_sheets
@@ -25,13 +30,6 @@ if TYPE_CHECKING:
     from bayesfish.families.analysis import Analysis
     from bayesfish.families.charts import Chart
     from bayesfish.families.graph import Graph
-
-
-_FORMERLY = {
-    "stages": {"initial": "N0", "sigma_observation": "sigma_index"},
-    "leslie": {"S0": "s0", "sigma_abundance": "sigma_index"},
-    "per-recruit": {"spawning_age": "maturity_age"},
-}
 
 
 @dataclass(frozen=True)
@@ -59,6 +57,10 @@ class Model(Options):
     joined_on_time: ClassVar[bool] = False
     """Whether a row is a moment, so that times are unique and several files are joined on them."""
 
+    package: ClassVar[str] = ""
+    """Where a family too large for one file keeps `derive`, `equations`, `findings` and `cautions` (in its
+    `results`) and `charts` (in its `figures`), as functions of the model and the method's arguments."""
+
     priors: dict[str, Any] = Field(default_factory=dict)
 
     def __init_subclass__(cls, **keywords: Any) -> None:
@@ -72,7 +74,6 @@ class Model(Options):
         """Priors as plain numbers and text, by element where they came as a table of labels."""
         problems, flat = Problems(), dict[str, Any]()
         for name, spec in given.items():
-            name = _FORMERLY.get(cls.family, {}).get(name, name)
             parts = (
                 {f"{name}[{k}]": v for k, v in spec.items()} if isinstance(spec, Mapping) else {name: spec}
             )
@@ -103,7 +104,7 @@ class Model(Options):
     def units_left_out(self, table: Table) -> tuple[str, np.ndarray]:
         """The unit of cross-validation, and the one that each row belongs to."""
         if "time" in table:
-            return "year", np.floor(table["time"]).astype(int)
+            return "year", whole_years(table)
         return "row", np.arange(1, len(table) + 1)
 
     def series_within(self, table: Table) -> np.ndarray:
@@ -124,7 +125,7 @@ class Model(Options):
 
     def derive(self, table: Table, draws: "xr.Dataset") -> Mapping[str, "xr.DataArray"]:
         """Further quantities for the posterior, worked out from each draw."""
-        return {}
+        return self._part("results").derive(self, table, draws) if self.package else {}
 
     def left_out_log_likelihood(self, table: Table, draws: "xr.Dataset") -> np.ndarray | None:
         """The log density of each observation given all the others, (observation, draw).
@@ -153,19 +154,19 @@ class Model(Options):
 
     def equations(self, table: Table) -> Sequence[str]:
         """The model in lines of plain text."""
-        return ()
+        return self._part("results").equations(self, table) if self.package else ()
 
     def findings(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
         """The answer, in plain sentences."""
-        return ()
+        return self._part("results").findings(self, table, draws) if self.package else ()
 
     def cautions(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
         """Reasons to doubt the answer that only this family can see."""
-        return ()
+        return self._part("results").cautions(self, table, draws) if self.package else ()
 
     def charts(self, table: Table, draws: "xr.Dataset", replicates: "xr.Dataset") -> Sequence["Chart"]:
         """The family's figures. `replicates[role]` is posterior predictive, (observation, draw)."""
-        return ()
+        return self._part("figures").charts(self, table, draws, replicates) if self.package else ()
 
     def labels(self, table: Table) -> Mapping[str, str]:
         """Axis labels with units for the quantities that are derived or forecast, by name."""
@@ -181,6 +182,10 @@ class Model(Options):
         Such a model uses its observations as predictors, so it is scored only by leaving out the future.
         """
         return ""
+
+    def as_of(self, year: int) -> Self:
+        """This model for a fit that ends in `year`, taking no setting from the later rows of its table."""
+        return self
 
     def tracked(self) -> Sequence[str]:
         """The yearly series in the posterior whose retrospective bias is checked."""
@@ -228,10 +233,22 @@ class Model(Options):
         """This model with some options changed."""
         return type(self)(**{name: value for name, value in self if name in self.model_fields_set} | options)
 
+    def _part(self, name: str) -> ModuleType:
+        # Imported late, since these modules need xarray or PyMC and reading a table does without both.
+        return import_module(f"{self.package}.{name}")
+
     def _repr_html_(self) -> str:
-        settings = {"family": self.family} | self.model_dump(exclude={"priors"}) | self.priors
-        cells = ((html.escape(name), html.escape(str(value))) for name, value in settings.items())
-        return f"<table>{''.join(f'<tr><th>{k}</th><td>{v}</td></tr>' for k, v in cells)}</table>"
+        options = {
+            name: value for name, value in self if name != "priors" and value not in (None, "", (), [])
+        }
+        curves = {name: value for name, value in options.items() if isinstance(value, Curve)}
+        options |= {name: curve.name for name, curve in curves.items()}
+        priors = {
+            name: prior for curve in curves.values() for name, prior in curve.priors.items()
+        } | self.priors
+        rows = [("option", *each) for each in options.items()] + [("prior", *each) for each in priors.items()]
+        heading = f"{self.family} model. Parameters that are not listed have their default priors."
+        return as_html([heading], pd.DataFrame(rows, columns=["kind", "name", "value"]).astype(str))
 
 
 def _plain(spec: object) -> float | str:

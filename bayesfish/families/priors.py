@@ -139,15 +139,27 @@ type Prior = Fixed | Distribution | Earlier
 
 
 def lognormal(median: float, sigma: float) -> Distribution:
-    """The usual default prior of a positive parameter."""
+    """The usual default prior of a positive parameter: `median` in its unit, and the SD of its logarithm."""
     return Distribution("LogNormal", (float(median), float(sigma)), Support(0.0))
 
 
+def about(median: float, sigma: float) -> Distribution | None:
+    """A lognormal default on the data's scale. With no data, `median` is 0 and there is no default."""
+    return lognormal(median, sigma) if median > 0 else None
+
+
+def level(values: np.ndarray) -> float:
+    """The geometric mean of the values above zero, on which a default prior can be centred."""
+    return float(np.exp(np.log(values[values > 0]).mean()))
+
+
 def normal(mu: float, sigma: float) -> Distribution:
+    """A default prior for a parameter of either sign, by its mean and SD."""
     return Distribution("Normal", (float(mu), float(sigma)), Support())
 
 
 def beta(alpha: float, beta: float) -> Distribution:
+    """A default prior for a share, whose mean is alpha / (alpha + beta)."""
     return Distribution("Beta", (float(alpha), float(beta)), Support(0.0, 1.0))
 
 

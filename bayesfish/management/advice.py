@@ -14,6 +14,22 @@ from bayesfish.management.sweeps import Sweep
 
 _SURE = 0.9
 _MOST_PANELS = 18
+_KEYS = {
+    "rate": "Share removed",
+    "F": "Fishing mortality per year",
+    "catch": "Amount removed",
+    "down_to": "Amount left",
+    "min_length": "Least length taken",
+    "max_length": "Greatest length taken",
+    "at": "Time of year",
+    "first_year": "First year",
+    "last_year": "Last year",
+    "every": "Years between harvests",
+    "when_above": "Stock that triggers the rule",
+    "chance": "Chance of happening in a year",
+    "shortfall": "Greatest share by which it falls short",
+    "set": "Value of the parameter",
+}
 
 
 def unit(ensemble: Ensemble, quantity: str) -> str:
@@ -21,6 +37,13 @@ def unit(ensemble: Ensemble, quantity: str) -> str:
     table = next(iter(ensemble.fits.values())).table
     given = table.unit("harvest", "biomass") if quantity in ("harvest", "biomass") else ""
     return f" {given}" if given else ""
+
+
+def key_label(sweep: Sweep, key: str) -> str:
+    """The axis label of a key that is swept."""
+    field = sweep.scenario.field(key)
+    given = unit(sweep.ensemble, "harvest") if field in ("catch", "down_to", "when_above") else ""
+    return f"{_KEYS[field]} ({key}{given and f',{given}'})"
 
 
 def finding(name: str, scenario: Scenario, sweep: Sweep, found: Outcomes) -> str:
@@ -51,13 +74,10 @@ def _one_plan(sweep: Sweep, found: Outcomes) -> str:
             f"the harvest averages {figure(value['mean_harvest'])}{unit(ensemble, 'harvest')} a year"
         )
     for key in (key for key in value if key.startswith("fired[")):
-        times = (
-            f"{value[key]:.2g} times on average"
-            if sweep.count > 1
-            else "once"
-            if value[key] == 1
-            else f"{value[key]:g} times"
-        )
+        if sweep.count > 1:
+            times = f"{value[key]:.2g} times on average"
+        else:
+            times = "once" if value[key] == 1 else f"{value[key]:g} times"
         clauses.append(f"{key.removeprefix('fired[')[:-1]} is triggered {times}")
     if value["collapsed"]:
         falls = (
@@ -75,6 +95,8 @@ def _over_grid(sweep: Sweep, found: Outcomes) -> str:
         last, statement = chances.values[:, -1], heading(text, chances)
         if sweep.count == 1:
             clauses.append(f"{statement} holds in {np.count_nonzero(last):,} of the {size:,} cases")
+        elif chance(last.min()) == chance(last.max()):
+            clauses.append(f"the chance that {statement} is {chance(last.min())} in all {size:,} cases")
         else:
             clauses.append(
                 f"the chance that {statement} runs from {chance(last.min())} to {chance(last.max())}, and "
@@ -152,28 +174,36 @@ def _grid(sweep: Sweep, found: Outcomes) -> Chart:
             ("Average yearly harvest (median)", "mean_harvest", "harvest"),
         ):
             shown[title] = _label(ensemble, quantity), found.figures[key]
+    telling = {title: each for title, each in shown.items() if _varies(*each)}
+    shown = telling or dict(list(shown.items())[:1])
     x, *others = sorted(grid, key=lambda key: -len(grid[key]))
     others = [key for key in others if len(grid[key]) > 1]
     cases, panels = sweep.scenario.cases(), []
     held = {key: grid[key][len(grid[key]) // 2] for key in others[1:]}
-    rows = np.flatnonzero(
-        np.all([cases[key] == value for key, value in held.items()] or [cases[x] == cases[x]], axis=0)
-    )
+    rows = np.ones(sweep.scenario.size, dtype=bool)
+    for key, value in held.items():
+        rows &= cases[key] == value
+    x_label = key_label(sweep, x)
     xs, across = np.unique(cases[x][rows], return_inverse=True)
-    ys, down = np.unique(cases[others[0]][rows] if others else np.zeros(len(rows)), return_inverse=True)
+    ys, down = np.unique(cases[others[0]][rows] if others else np.zeros(rows.sum()), return_inverse=True)
     for title, (label, values) in shown.items():
         z = np.zeros((len(ys), len(xs)))
         z[down, across] = values[rows]
         if len(ys) > 6:
-            panels.append(Panel(x, others[0], [Surface(xs, ys, z, label)], title))
+            panels.append(Panel(x_label, key_label(sweep, others[0]), [Surface(xs, ys, z, label)], title))
             continue
         share = label == "Probability"
         steep = not share and bool(z.max() > 1000 * np.median(z) > 0)
         z = np.where(z > 0, z, np.nan) if steep else z
         names = [f"{others[0]} = {y:g}" if others else "" for y in ys]
         marks = [Line(xs, row, name) for name, row in zip(names, z, strict=True)]
-        panels.append(Panel(x, label, marks, title, log_y=steep, y_limits=(0, 1) if share else None))
+        panels.append(Panel(x_label, label, marks, title, log_y=steep, y_limits=(0, 1) if share else None))
     caption = f"The cases: {sweep.scenario.description.rstrip('.') or sweep.scenario}."
     if held:
         caption += f" Shown at {listing(f'{key} = {value:g}' for key, value in held.items())}."
     return Chart(f"grid-{sweep.name}", f"Choosing among the cases of {sweep.name}", caption, panels)
+
+
+def _varies(label: str, values: np.ndarray) -> bool:
+    """Whether a panel would show more than a flat line."""
+    return bool(np.ptp(values) > 0.01 * (1 if label == "Probability" else np.abs(values).max()))

@@ -3,7 +3,7 @@
 import inspect
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any, get_type_hints
@@ -15,25 +15,17 @@ from pydantic import ConfigDict, ValidationError, create_model
 
 from bayesfish.common.console import log
 from bayesfish.common.errors import InputError, unknown
-from bayesfish.common.options import refusal
+from bayesfish.common.options import refusal, tails
 from bayesfish.families.analysis import Analysis, Results
-from bayesfish.families.charts import Chart
 from bayesfish.families.model import Model
 from bayesfish.inference.fit import Fit, Fits
-from bayesfish.management.groups import each_group, group_charts, group_findings
+from bayesfish.management.groups import each_group
 from bayesfish.management.rules import split
-from bayesfish.management.sources import check_seed, doubt, opened
-from bayesfish.management.spread import check_interval, spread
+from bayesfish.management.sources import check_seed, doubt, opened, stamp
+from bayesfish.management.spread import spread
 
 _STRICT = ConfigDict(extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True)
 _STATISTICS = ["quantity", "mean", "median", "lower", "upper", "defined"]
-
-
-class Analysed(Results):
-    """An analysis as a table. `draws` is its Dataset of draws, or for grouped fits one by group."""
-
-    _metadata = [*Results._metadata, "draws"]  # noqa: RUF012
-    draws: Any = None
 
 
 def analyse(
@@ -43,25 +35,23 @@ def analyse(
     interval: float = 0.95,
     seed: int = 1,
     **options: Any,
-) -> Analysed:
+) -> Results:
     """Run the family's analysis `name` (by default its usual one) on every draw of `fit`.
 
     The table has the analysis's dimensions, then `quantity`, its mean, median and `interval` over the draws
     in which it exists, and their share as `defined`. The mean of an event is its probability.
+    `options` are the analysis's own, in the data's units. The result's `draws` holds every draw.
     """
-    check_interval(interval)
+    tails(interval)
     check_seed(seed)
     fit = opened(fit)
     if isinstance(fit, Fits):
         results, groups = each_group(
             fit, lambda each: analyse(each, name, interval=interval, seed=seed, **options)
         )
-        return _analysed(
-            groups.table(results),
-            {group: each.draws for group, each in results.items()},
-            group_findings({group: each.findings for group, each in results.items()}),
-            group_charts({group: each.charts for group, each in results.items()}),
-        )
+        together = groups.results(results)
+        together.draws = {group: each.draws for group, each in results.items()}
+        return together
     function, chosen = prepare(fit.model, name, options)
     if "rng" in inspect.signature(function).parameters:
         chosen["rng"] = np.random.default_rng(seed)
@@ -71,7 +61,9 @@ def analyse(
         log.warning(warning)
         frame["warning"] = warning
         findings.insert(0, warning)
-    return _analysed(frame, analysis.values, findings, analysis.charts)
+    found = Results.of(frame, findings, analysis.charts)
+    found.draws, found.attrs["stamp"] = analysis.values, stamp([fit])
+    return found
 
 
 def prepare(
@@ -140,9 +132,8 @@ def _readings(value: Any) -> Iterator[Any]:
 def _table(values: xr.Dataset, interval: float) -> pd.DataFrame:
     parts = []
     for name, variable in values.items():
-        variable = (variable if "draw" in variable.dims else variable.expand_dims("draw")).transpose(
-            ..., "draw"
-        )
+        variable = variable if "draw" in variable.dims else variable.expand_dims("draw")
+        variable = variable.transpose(..., "draw")
         found = {key: each.ravel() for key, each in spread(variable.to_numpy(), interval).items()}
         if variable.dtype == bool:  # the quantiles of an event say nothing
             found |= dict.fromkeys(("median", "lower", "upper"), np.full_like(found["mean"], np.nan))
@@ -160,9 +151,3 @@ def _table(values: xr.Dataset, interval: float) -> pd.DataFrame:
     frame = pd.concat(parts, ignore_index=True)
     whole = {key: int for key in frame if frame[key].dtype == "Int64" and not frame[key].hasnans}
     return frame[[*frame.columns.drop(_STATISTICS), *_STATISTICS]].astype(whole)
-
-
-def _analysed(frame: pd.DataFrame, values: Any, findings: Sequence[str], charts: Sequence[Chart]) -> Analysed:
-    analysed = Analysed(frame)
-    analysed.draws, analysed.findings, analysed.charts = values, findings, charts
-    return analysed

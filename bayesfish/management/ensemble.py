@@ -1,8 +1,7 @@
 """The draws of one or several fits, to be pooled by weight."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from bayesfish.common import limits
 from bayesfish.common.console import log
-from bayesfish.common.errors import InputError, unknown
+from bayesfish.common.errors import InputError, placed, unknown
 from bayesfish.common.wording import chance, listing
 from bayesfish.dynamics.projection import Trajectory
 from bayesfish.inference.fit import Fit, Fits
@@ -31,15 +30,6 @@ def check_count(value: object, name: str, most: int) -> None:
     if not isinstance(value, Integral) or isinstance(value, bool) or value < 1:
         raise InputError(f"{name} is {value!r}; give a whole number of at least 1")
     limits.within(int(value), most, name, "ask for fewer")
-
-
-@contextmanager
-def placed(place: str) -> Iterator[None]:
-    """Put `place`, if there is one, before any refusal in the block."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}" if place else str(error)) from None
 
 
 class Ensemble:

@@ -1,6 +1,5 @@
 """The `forecast` verb: a fit's whole posterior run forward under harvest scenarios."""
 
-import html
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,6 +12,8 @@ import xarray as xr
 
 from bayesfish.common import limits
 from bayesfish.common.errors import InputError, Problems, unknown
+from bayesfish.common.options import tails
+from bayesfish.common.showing import as_html, as_text
 from bayesfish.families.charts import Chart
 from bayesfish.families.model import Model
 from bayesfish.inference.fit import Fits
@@ -25,7 +26,6 @@ from bayesfish.management.risks import Risk, statements
 from bayesfish.management.saving import save
 from bayesfish.management.scenarios import Scenario, named
 from bayesfish.management.sources import opened
-from bayesfish.management.spread import check_interval
 from bayesfish.management.sweeps import Sweep
 from bayesfish.tables.table import Table
 
@@ -45,9 +45,9 @@ def forecast(
     """Run `fit` forward for `years` under each of `scenarios`, a mapping of names to harvest rules.
 
     Every path continues its own draw's last state, unless `start` gives another, with that draw's parameters
-    and fresh process noise. A mapping of fits is averaged by `weights`, equal by default; `start` may then be
-    given by name. `risks` are statements such as `biomass < 0.4 * Bmsy`. `draws` is the number of paths, by
-    default one for each draw; `grid_draws` is the most for a grid of over 100 cases.
+    and fresh process noise. A mapping of fits is averaged by `weights`; `start` may then be given by name.
+    `risks` are statements such as `biomass < 0.4 * Bmsy`. `draws` is the number of paths, by default one for
+    each draw; `grid_draws` is the most for a grid of over 100 cases. Amounts are in the data's units.
     """
     plans, stated = named(scenarios), statements(risks)
     if grid_draws is not None:
@@ -106,7 +106,7 @@ class Forecast:
         The stock is that at the start of the year, and `harvest` is what was then taken during it. The mean
         of `collapsed` is the probability that the stock has by then fallen to 1% of its start.
         """
-        check_interval(interval)
+        tails(interval)
         chosen = [name for name, scenario in self.scenarios.items() if grids or not scenario.grid]
         done = self._summaries.setdefault(interval, {})
         for name in chosen:
@@ -142,15 +142,9 @@ class Forecast:
             cases = self.scenarios[name].cases()
             for text, chances in found.chances.items():
                 case, year = (index.ravel() for index in np.indices(chances.values.shape))
-                times = pd.array(
-                    [None] * len(year) if chances.times is None else chances.times[year], "Int64"
-                )
-                columns = {
-                    "scenario": name,
-                    "risk": text,
-                    "time": times,
-                    "probability": chances.values.ravel(),
-                }
+                times = [None] * len(year) if chances.times is None else chances.times[year]
+                columns = {"scenario": name, "risk": text, "time": pd.array(times, "Int64")}
+                columns["probability"] = chances.values.ravel()
                 parts.append(pd.DataFrame(columns | {key: values[case] for key, values in cases.items()}))
         return self._table(parts, ["scenario", "risk", "time", "probability"])
 
@@ -227,13 +221,12 @@ class Forecast:
         plans = "\n".join(f"{name}: {scenario}" for name, scenario in self.scenarios.items())
         return {"paths": plain, "tables": tables, "about": about | {"scenarios": plans}}
 
+    def _shown(self) -> tuple[list[str], pd.DataFrame]:
+        table = self.decisions().drop(columns="warning", errors="ignore")
+        return [*self.findings(), self._ensemble.timeline], table
+
     def __repr__(self) -> str:
-        table = self.decisions().drop(columns="warning", errors="ignore").to_string(index=False, max_rows=60)
-        return "\n".join(filter(None, [self.warning, self._ensemble.timeline, table]))
+        return as_text(*self._shown())
 
     def _repr_html_(self) -> str:
-        lines = "".join(
-            f"<p>{html.escape(line)}</p>" for line in (self.warning, self._ensemble.timeline) if line
-        )
-        table = self.decisions().drop(columns="warning", errors="ignore")
-        return lines + table.to_html(index=False, na_rep="", float_format="{:.4g}".format, max_rows=60)
+        return as_html(*self._shown())

@@ -9,9 +9,12 @@ import pandas as pd
 
 from bayesfish.common.console import log
 from bayesfish.common.errors import InputError
+from bayesfish.common.showing import as_html, as_text
+from bayesfish.families.analysis import Results
 from bayesfish.families.charts import Chart
 from bayesfish.inference.fit import Fit, Fits
 from bayesfish.management.saving import save
+from bayesfish.management.sources import stamp
 
 if TYPE_CHECKING:
     from bayesfish.management.forecasts import Forecast
@@ -33,6 +36,16 @@ class Groups:
         ]
         frame = pd.concat(parts, ignore_index=True)
         return frame[["group", *frame.columns.drop("group")]]
+
+    def results(self, results: Mapping[str, Results]) -> Results:
+        """The groups' tables, sentences and figures as one."""
+        together = Results.of(
+            self.table(results),
+            group_findings({group: each.findings for group, each in results.items()}),
+            group_charts({group: each.charts for group, each in results.items()}),
+        )
+        together.attrs["stamp"] = stamp([self.fits[group] for group in results])
+        return together
 
 
 def each_group[Result](fits: Fits, work: Callable[[Fit], Result]) -> tuple[dict[str, Result], Groups]:
@@ -99,5 +112,8 @@ class GroupedForecast(Mapping[str, "Forecast"]):
         """Write netCDF, with each group's forecast in a group of the file."""
         save({group: each._contents() for group, each in self.items()}, path)
 
+    def __repr__(self) -> str:
+        return as_text((), self.decisions())
+
     def _repr_html_(self) -> str:
-        return self.decisions().to_html(index=False, na_rep="", float_format="{:.4g}".format, max_rows=60)
+        return as_html((), self.decisions())

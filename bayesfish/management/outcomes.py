@@ -45,7 +45,6 @@ def outcomes(sweep: Sweep, cases: Cases, risks: Sequence[Risk], figures: bool = 
         } | {
             key: each.mean(axis=-1) for key, each in paths.items() if key.startswith(("collapsed", "fired["))
         }
-        found["collapse"] = found["collapsed"]  # the former name
         for key, values in found.items():
             columns.setdefault(key, []).append(values)
     back = np.argsort(np.concatenate(order))

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from bayesfish.common.errors import InputError
+from bayesfish.common.errors import InputError, placed
 from bayesfish.dynamics.population import Population
 from bayesfish.dynamics.projection import Trajectory, project
 from bayesfish.inference.fit import Fit
 from bayesfish.management import settings
 from bayesfish.management.plans import Plan
-from bayesfish.management.risks import Evaluation, Risk
+from bayesfish.management.risks import Risk
 from bayesfish.management.scenarios import Cases, Scenario
+from bayesfish.management.working import Evaluation
 
 
 class _Draws(Mapping[str, np.ndarray]):
@@ -68,12 +69,9 @@ class Paths:
         self.unfished.begin(self._stream())
         self.plans = []
         for number, rule in enumerate(scenario.rules, 1):
-            try:
+            with placed(f"rule {rule.name or number}" if len(scenario.rules) > 1 else ""):
                 self.plans.append(Plan(rule, self.unfished, years, count, partial(self._stream, number)))
                 self.plans[-1].check_timing(scenario.swept(number - 1, scenario.cases()))
-            except InputError as error:
-                place = f"rule {rule.name or number}: " if len(scenario.rules) > 1 else ""
-                raise InputError(f"{place}{error}") from None
         self.is_noisy = False
 
     def _stream(self, *purpose: int) -> np.random.Generator:

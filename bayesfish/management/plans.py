@@ -127,9 +127,8 @@ def _selection(harvest: Harvest, population: Population) -> np.ndarray:
     classes = [str(each) for each in population.classes]
     counted = np.array([each not in population.spared for each in population.classes])
     curve = isinstance(harvest.selectivity, dict) and "L50" in harvest.selectivity
-    by_length = [key for key in ("min_length", "max_length") if key in harvest.given] + [
-        "selectivity"
-    ] * curve
+    by_length: list[str] = [key for key in ("min_length", "max_length") if key in harvest.given]
+    by_length += ["selectivity"] if curve else []
     if by_length and population.lengths() is None:
         raise InputError(f"this model has no lengths, so it cannot honour {listing(by_length)}; leave it out")
     for key in ("stages", "ages", *([] if curve else ["selectivity"])):

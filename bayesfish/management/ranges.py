@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesfish.common import limits
 from bayesfish.common.errors import InputError
+from bayesfish.dynamics.harvest import Fishery
 from bayesfish.families.parameters import Parameter
 from bayesfish.management import settings
 from bayesfish.management.ensemble import Ensemble
@@ -67,16 +68,10 @@ def first_values(sweep: Sweep, vary: str, span: Span) -> np.ndarray:
         return _short(np.linspace(0, 1.5 * longest, _STEPS))
     if field == "set":
         return _parameter_values(sweep, vary.removeprefix("set."))
-    stocks = np.concatenate(
-        [each.stock()[_chosen(each.classes, each.spared)].sum(0).ravel() for each in populations]
-    )
+    stocks = np.concatenate([Fishery(each).total(each.stock()).ravel() for each in populations])
     if not stocks.any():
         raise InputError(f"the stock starts at nothing, so {vary} has no scale; say what to search `between`")
     return _short(np.append(0, np.geomspace(stocks.mean() / 1000, 100 * stocks.max(), 3 * _STEPS)))
-
-
-def _chosen(classes: Sequence[str], spared: Sequence[str]) -> list[bool]:
-    return [each not in spared for each in classes]
 
 
 def _parameter_values(sweep: Sweep, name: str) -> np.ndarray:

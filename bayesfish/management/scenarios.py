@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesfish.common import limits, options
-from bayesfish.common.errors import InputError, Problems, unknown
+from bayesfish.common.errors import InputError, Problems, placed, unknown
 from bayesfish.management.rules import MEASURES, TIMING, YEARLY, Harvest, split, unpacked, written
 
 __all__ = ["Harvest", "Scenario", "named", "parse"]
@@ -45,10 +45,8 @@ class Scenario:
         self.grid: dict[str, tuple[float, ...]] = {}
         self._targets: dict[str, tuple[list[int], str]] = {}
         for key, values in _swept(grid, raw).items():
-            try:
+            with placed(f"grid {key}"):
                 self._sweep(key, values, raw)
-            except InputError as error:
-                raise InputError(f"grid {key}: {error}") from None
         limits.within(self.size, limits.GRID, "cases in a grid", "take larger steps or sweep fewer keys")
         problems, made = Problems(), []
         for number, keys in enumerate(raw, 1):

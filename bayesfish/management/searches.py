@@ -12,22 +12,21 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.common import limits
-from bayesfish.common.console import log
-from bayesfish.common.errors import InputError
+from bayesfish.common.errors import InputError, placed
 from bayesfish.common.wording import chance, estimate, figure, listing
 from bayesfish.families.analysis import Results
-from bayesfish.families.charts import Chart, Line, Panel, Reference
+from bayesfish.families.charts import Chart, Line, Mark, Panel, Reference
 from bayesfish.families.model import Model
 from bayesfish.inference.fit import Fits
 from bayesfish.management import forecasts
-from bayesfish.management.advice import unit
-from bayesfish.management.ensemble import Ensemble, Weights, placed, year
-from bayesfish.management.groups import each_group, group_charts, group_findings
+from bayesfish.management.advice import key_label, unit
+from bayesfish.management.ensemble import Ensemble, Weights, year
+from bayesfish.management.groups import each_group
 from bayesfish.management.outcomes import heading, outcomes
 from bayesfish.management.ranges import WHOLE, first_values, limits_of, placeholder
 from bayesfish.management.risks import Risk
 from bayesfish.management.scenarios import UNNAMED, Scenario, named
-from bayesfish.management.sources import opened
+from bayesfish.management.sources import opened, stamp
 from bayesfish.management.spread import spread
 from bayesfish.management.sweeps import Sweep
 from bayesfish.tables.table import Table
@@ -74,17 +73,13 @@ def search(
             for name, sweep in sweeps.items()
             for held in _other_cases(sweep.scenario, vary)
         ]
-        return _results(found, ensemble.warning)
+        return _results(found, ensemble)
 
     fit = opened(fit) if isinstance(fit, str | os.PathLike) else fit
     if not isinstance(fit, Fits):
         return one(fit)
     results, groups = each_group(fit, one)
-    return Results.of(
-        groups.table(results),
-        group_findings({group: each.findings for group, each in results.items()}),
-        group_charts({group: each.charts for group, each in results.items()}),
-    )
+    return groups.results(results)
 
 
 def validate(
@@ -241,7 +236,10 @@ class _Search:
         rounded = float(safely.create_decimal(str(edge.value)))
         value = f"{edge.value:g}" if self.whole else figure(rounded, digits)
         said = self.say(f"the {edge.bound} {self.vary} for which {self.statement} holds{odds} is {value}.")
-        if harvest.any():
+        is_the_value = self.sweep.scenario.field(self.vary) == "catch" and np.allclose(
+            harvest, edge.value, atol=0
+        )
+        if harvest.any() and not is_the_value:
             amount = estimate(harvest, unit(ensemble, "harvest").strip())
             said += f" In {year(ensemble.start)} that is a harvest of {amount}."
         if self.target < 0.5:  # such a statement is likely a danger, not a goal
@@ -253,15 +251,13 @@ class _Search:
         moving = np.flatnonzero(np.abs(np.diff(chances)) > 0.002)
         shown = slice(max(moving[0] - 2, 0), moving[-1] + 4) if moving.size else slice(None)
         edges = [edge for edge in self.edges() if not math.isnan(edge.value)]
-        marks = [Reference(x=edge.value, label=f"{edge.bound}: {edge.value:g}") for edge in edges]
-        curve = Line(values[shown], chances[shown])
-        return Panel(
-            self.vary, "Probability", [curve, Reference(y=self.target), *marks], self.title, y_limits=(0, 1)
-        )
+        marks: list[Mark] = [Line(values[shown], chances[shown]), Reference(y=self.target)]
+        marks += [Reference(x=edge.value, label=f"{edge.bound}: {edge.value:g}") for edge in edges]
+        return Panel(key_label(self.sweep, self.vary), "Probability", marks, self.title, y_limits=(0, 1))
 
 
-def _results(searches: Sequence[_Search], warning: str) -> Results:
-    rows, findings, remarks = [], [], []
+def _results(searches: Sequence[_Search], ensemble: Ensemble) -> Results:
+    rows, findings = [], []
     for each in searches:
         edges = each.edges()
         for edge in edges:
@@ -275,22 +271,17 @@ def _results(searches: Sequence[_Search], warning: str) -> Results:
                 | dict(each.held)
             )
             findings.append(each.sentence(edge, harvest))
-            remarks += findings[-1:] if math.isnan(edge.value) else []
         if len(edges) > 1:
             where = "between these values" if edges[0].bound == "least" else "on either side of these values"
             where = "on and off between these values" if each.is_patchy else f"only {where}"
             findings.append(
                 each.say(f"the chance both rises and falls with {each.vary}; the goal is met {where}.")
             )
-            remarks.append(findings[-1])
     first = searches[0]
     if first.statement != first.goal.text:
         findings.append(
             f"The goal is judged in the last year only; for every year, write always({first.goal.text})."
         )
-        remarks.append(findings[-1])
-    for remark in remarks:
-        log.info(remark)
     caption = (
         "The horizontal line is the probability asked for. Every value meets the same good and bad years."
     )
@@ -298,6 +289,8 @@ def _results(searches: Sequence[_Search], warning: str) -> Results:
         "search", f"Chance that {first.statement}", caption, [each.panel() for each in searches[:12]]
     )
     frame = pd.DataFrame(rows)
-    return Results.of(
-        frame.assign(warning=warning) if warning else frame, [*filter(None, [warning]), *findings], [chart]
-    )
+    if ensemble.warning:
+        frame["warning"], findings = ensemble.warning, [ensemble.warning, *findings]
+    results = Results.of(frame, findings, [chart])
+    results.attrs["stamp"] = stamp(list(ensemble.fits.values()))
+    return results

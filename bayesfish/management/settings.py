@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesfish.common.errors import InputError, unknown
+from bayesfish.common.errors import InputError, placed, unknown
 from bayesfish.families.distributions import KINDS
 from bayesfish.families.parameters import Parameter
 from bayesfish.families.priors import Distribution, Earlier, Fixed, parse_prior
-from bayesfish.management.risks import Evaluation, Expression
+from bayesfish.management.risks import Expression
 from bayesfish.management.rules import unpacked
 from bayesfish.management.scenarios import Scenario
+from bayesfish.management.working import Evaluation
 
 _EXAMPLE = "0.2, 0.8 * r or LogNormal(median=0.2, sigma=0.1)"
 
@@ -41,13 +42,10 @@ def read(given: Mapping[str, Any], parameters: Sequence[Parameter]) -> dict[str,
                 f"set {name} takes {len(places)} value(s), but {len(specs)} are given; to sweep them, name "
                 f"set.{name} in the grid"
             )
-        for place, spec in zip(
-            places, specs if isinstance(specs, list) else [specs] * len(places), strict=True
-        ):
-            try:
+        specs = specs if isinstance(specs, list) else [specs] * len(places)
+        with placed(f"set {name}"):
+            for place, spec in zip(places, specs, strict=True):
                 settings[parameter.elements[place]] = _setting(spec, parameter)
-            except InputError as error:
-                raise InputError(f"set {name}: {error}") from None
     return settings
 
 
@@ -106,8 +104,6 @@ def values(
         return fitted(name) if found is None else found
 
     result = np.broadcast_to(np.asarray(Evaluation(setting, own, known).value), levels.shape)
-    try:
+    with placed(f"set {element}"):
         check_possible(result, parameter)
-    except InputError as error:
-        raise InputError(f"set {element}: {error}") from None
     return result

@@ -1,12 +1,13 @@
 """The fits that advice is drawn from."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 
 from bayesfish.common.errors import InputError
 from bayesfish.common.wording import listing
 from bayesfish.inference.fit import Fit, Fits
+from bayesfish.tables.sheets import SIMULATED
 
 
 def opened(fit: object) -> Fit | Fits:
@@ -32,3 +33,18 @@ def doubt(fits: Mapping[str, Fit]) -> str:
         return ""
     which = f" of {listing(unreliable)}" if len(fits) > 1 else ""
     return f"The fit{which} is unreliable, so do not act on this. {fits[unreliable[0]].failures[0]}"
+
+
+def is_simulated(fit: Fit) -> bool:
+    return any(SIMULATED in note for note in fit.table.notes)
+
+
+def stamp(fits: Sequence[Fit], simulated: bool = False) -> str:
+    """The warning over a figure that rests on `fits`."""
+    failed = [bool(fit.failures) for fit in fits]
+    warnings = {
+        "simulated data": simulated or any(map(is_simulated, fits)),
+        "unreliable fit": any(failed) and all(failed),
+        "some fits unreliable": any(failed) and not all(failed),
+    }
+    return ", ".join(words for words, due in warnings.items() if due)

@@ -1,15 +1,10 @@
 """Draws summarised as a mean, a median and an interval."""
 
-from numbers import Real
-
 import numpy as np
 
-from bayesfish.common.errors import InputError
+from bayesfish.common.options import tails
 
-
-def check_interval(interval: float) -> None:
-    if not isinstance(interval, Real) or not 0 < interval < 1:
-        raise InputError(f"the interval is {interval!r}; give a share between 0 and 1, such as 0.95")
+check_interval = tails  # the former name
 
 
 def spread(draws: np.ndarray, interval: float) -> dict[str, np.ndarray]:
@@ -31,7 +26,7 @@ def spread(draws: np.ndarray, interval: float) -> dict[str, np.ndarray]:
     with np.errstate(all="ignore"):
         mean = (np.nansum if gaps else np.sum)(ordered, axis=-1) / count
         found = {"mean": np.where(ordered[..., 0] == ranked(last), ordered[..., 0], mean)}  # free of rounding
-        for name, level in {"median": 0.5, "lower": (1 - interval) / 2, "upper": (1 + interval) / 2}.items():
+        for name, level in zip(("median", "lower", "upper"), (0.5, *tails(interval)), strict=True):
             place = level * last
             below, above = ranked(np.floor(place)), ranked(np.ceil(place))
             found[name] = np.where(below == above, below, below * (1 - place % 1) + above * (place % 1))

@@ -8,14 +8,16 @@ import numpy as np
 
 from bayesfish.common import limits
 from bayesfish.common.console import log, progress
+from bayesfish.common.errors import placed
 from bayesfish.dynamics.projection import Trajectory
 from bayesfish.families.priors import Distribution
 from bayesfish.management import settings
-from bayesfish.management.ensemble import Ensemble, placed
+from bayesfish.management.ensemble import Ensemble
 from bayesfish.management.plans import is_random, remarks
-from bayesfish.management.risks import Risk, Series
+from bayesfish.management.risks import Risk
 from bayesfish.management.rules import TIMING
 from bayesfish.management.scenarios import Cases, Scenario
+from bayesfish.management.working import Series
 
 REPLICATES = 4_000
 """Paths of a model with everything fixed, when its future is random."""

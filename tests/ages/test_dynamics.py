@@ -154,5 +154,5 @@ def test_a_forecast_can_start_elsewhere():
     fit = deterministic({"s0": 0.0003})
     future = bf.forecast(fit, years=1, scenarios={"none": {"rate": 0}}, start={"abundance": [10] + [0] * 7})
     assert future.paths("none")["abundance"].to_numpy().ravel() == approx([10, 6.53])
-    with pytest.raises(bf.InputError, match="a number for each of ages 1-8"):
+    with pytest.raises(bf.InputError, match="a number for each of the 8 classes"):
         bf.forecast(fit, years=1, scenarios={"none": {"rate": 0}}, start={"abundance": 10})

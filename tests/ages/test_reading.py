@@ -177,3 +177,14 @@ def test_reading_imports_nothing_heavy():
     code = f"import sys, bayesfish as bf; bf.read(bf.Ages(), {str(SURVEY)!r}); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not {"pymc", "pytensor", "xarray", "scipy", "matplotlib"} & set(loaded.split())
+
+
+def test_a_model_as_of_a_year_takes_no_setting_from_later_surveys():
+    def settings(model, index):
+        stock = Stock.of(model, model.read(long(index, 1998)))
+        return stock.fully_caught, stock.detection_limit, stock.usual(stock.cycle.groups[0])
+
+    model, kept = bf.Ages(age2="compensatory"), np.vstack([INDEX, [80, 30, 0]])
+    whole = np.vstack([kept, [0.01, 1e9, 20]])
+    assert settings(model.as_of(2002), whole) == settings(model, kept)
+    assert all(a != b for a, b in zip(settings(model, whole), settings(model, kept), strict=True))

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 from bayesfish import Curve
-from bayesfish.dynamics.production import GROWTH, OwnGrowth
+from bayesfish.dynamics.production import GROWTH, OwnProduction
 from bayesfish.dynamics.removals import survivors
 
 PARAMETERS = st.fixed_dictionaries(
@@ -45,7 +45,7 @@ def test_reference_points_are_the_textbooks(name, shape, depletion, msy):
 
 
 def test_a_users_curve_needs_only_its_production():
-    own = OwnGrowth(Curve("logistic", lambda b, r, K: r * b * (1 - b / K), {"r": 0.3, "K": 1000}))
+    own = OwnProduction(Curve("logistic", lambda b, r, K: r * b * (1 - b / K), {"r": 0.3, "K": 1000}))
     p = {"r": np.array([0.3, 0.8]), "K": np.array([1000.0, 400])}
     assert own.best_biomass(p) == pytest.approx(p["K"] / 2, rel=1e-6)
     assert own.grow(100, 1, p) == pytest.approx(GROWTH["schaefer"].grow(100, 1, p), rel=1e-4)

@@ -114,3 +114,16 @@ def test_events_are_summarised_as_their_zeros_and_ones(events):
 def test_unbounded_draws_give_an_unbounded_limit():
     found = spread(np.array([1, 2, 3, np.inf, np.inf]), 0.95)
     assert (found["median"], found["upper"]) == (3, np.inf)
+
+
+def test_a_notebook_shows_the_findings_above_a_rounded_table(fit):
+    table = bf.analyse(fit, by=[1])
+    for shown in (repr(table), table._repr_html_()):
+        assert shown.index("It scales.") < shown.index("quantity") and "NaN" not in shown
+        assert f"{table['mean'][0]:.4g}" in shown and f"{table['mean'][0]:.6f}" not in shown
+    assert "Uniform(0, 0.5)" in Analysable(priors={"x": "Uniform(0, 0.5)"})._repr_html_()
+
+
+def test_the_results_of_an_unreliable_fit_are_stamped_for_its_figures(fit):
+    assert not bf.analyse(fit).attrs["stamp"]
+    assert bf.analyse(dataclasses.replace(fit, failures=("It stuck.",))).attrs["stamp"] == "unreliable fit"

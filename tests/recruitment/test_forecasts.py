@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import bayesfish as bf
+from bayesfish import maths
 
 DATA = pd.DataFrame(
     {
@@ -86,3 +87,24 @@ def test_the_figures_are_drawn(data):
     band = fit.model.charts(fit.table, fit.draws, fit.replicates)[0].panels[0].marks[0]
     np.testing.assert_allclose(band.draws, ricker(band.x)[:, None] * fit.element("alpha") / 4)
     assert bf.plot(fit, "recruitment").axes
+
+
+def test_blank_years_after_the_data_do_not_hide_the_last_parents_covariates():
+    data = DATA.assign(warmth=np.arange(12.0) % 5)
+    padded = pd.concat([data, pd.DataFrame({"year": [2012, 2013]})])
+    model = bf.Recruitment(lag=3, covariates="warmth", priors=PRIORS | {"effect": 0.5})
+    recruits = run(bf.fit(model, padded), years=3, rate=0)["recruits"]
+    effects = np.exp(0.5 * (data["warmth"][9:] - data["warmth"][:11].mean()))
+    np.testing.assert_allclose(recruits[:3].median("draw"), ricker([120, 1000, 2200]) * effects, rtol=0.03)
+
+
+def test_a_curve_that_numpy_alone_can_work_out_is_refused_with_the_cure():
+    def hockey(least):
+        curve = bf.Curve("hockey", lambda s, a, top: least(a * s, top), {"a": "HalfNormal(5)", "top": 1200})
+        return bf.Recruitment(curve=curve)
+
+    with pytest.raises(bf.InputError, match=r"'hockey'.*bayesfish.maths: minimum"):
+        hockey(np.minimum).build(DATA)
+    assert "a" in hockey(maths.minimum).build(DATA).named_vars
+    with pytest.raises(bf.InputError, match="missing a required argument: 'top'"):
+        bf.Curve("hockey", lambda s, a, top: a * s, {"a": 1})

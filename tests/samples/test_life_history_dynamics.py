@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bayesfish.dynamics.life_history import GROWTH_CURVES, age_at_length, ogive, von_bertalanffy
+from bayesfish.dynamics.life_history import GROWTH_CURVES, ogive
 
 growth = st.tuples(st.floats(1, 2000), st.floats(0.02, 1), st.floats(-3, 0))
 
@@ -24,11 +24,6 @@ def test_length_at_t0_in_numpy_and_in_a_graph(name, share):
     assert GROWTH_CURVES[name](2.0, 100.0, 0.3, 2.0) == pytest.approx(100 * share)
     symbolic = GROWTH_CURVES[name](2.0, 100.0, pt.as_tensor(0.3), 2.0)
     assert symbolic.eval(mode="FAST_COMPILE") == pytest.approx(100 * share)
-
-
-@given(growth, st.floats(0, 12))
-def test_age_at_length_undoes_the_curve(p, age):
-    assert age_at_length(von_bertalanffy(age, *p), *p) == pytest.approx(age, abs=1e-6)
 
 
 @given(st.floats(1, 1000), st.floats(0.1, 500))

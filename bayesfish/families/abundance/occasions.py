@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from bayesfish.families.charts import Area, Panel, Reference
 from bayesfish.families.parameters import Parameter
-from bayesfish.families.priors import lognormal
+from bayesfish.families.priors import about
 from bayesfish.tables.roles import Role
 from bayesfish.tables.table import Table
 
@@ -64,7 +64,7 @@ def refuse_first(table: Table, wrong: ArrayLike, column: str, word: str, problem
 
 def size_parameter(handled: float, multiple: float) -> Parameter:
     """N, which cannot be below the fish `handled`. Its default prior is close to the usual 1 / N."""
-    default = lognormal(multiple * handled, 2) if handled else None
+    default = about(multiple * handled, 2)
     meaning = f"population size ({handled:,.0f} fish were handled)" if handled else "population size"
     return Parameter("N", default, meaning, "fish", lower=handled, may_be_lower=True, whole=True)
 

@@ -1,19 +1,13 @@
 """The mean weight that turns a number of fish into a biomass, and its error."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from bayesfish.families import tidying
 from bayesfish.tables.roles import Role
 from bayesfish.tables.table import Table
 
 WEIGHT_ROLES = (
-    Role(
-        "mean_weight",
-        "mean weight of a fish",
-        ("mean_wt", "average_weight"),
-        required=False,
-    ),
+    Role("mean_weight", "mean weight of a fish", ("mean_wt", "average_weight"), required=False),
     Role("weight_se", "standard error of that mean", ("mean_weight_se",), required=False),
     Role("weight_sd", "SD of weight among fish", ("mean_weight_sd",), required=False),
     Role("weighed", "fish weighed, to go with weight_sd", ("n_weighed",), "count", required=False),
@@ -21,8 +15,7 @@ WEIGHT_ROLES = (
 
 
 def without_weights(table: Table) -> Table:
-    names = [role.name for role in WEIGHT_ROLES]
-    return replace(table, frame=table.frame.drop(columns=names, errors="ignore"))
+    return tidying.without(table, (role.name for role in WEIGHT_ROLES))
 
 
 def with_weight_errors(table: Table) -> Table:
@@ -47,8 +40,7 @@ def with_weight_errors(table: Table) -> Table:
     else:
         se = np.zeros(len(table))
         table = table.noting(
-            "Warning: the mean weight has no error, so biomass is less certain than it looks; give "
-            "`weight_se`."
+            "Warning: the mean weight has no error, so biomass is less sure than it looks; give `weight_se`."
         )
     table.refuse_rows(
         given & np.isnan(se), "mean_weight", "this mean weight has no error, though others do; add it"

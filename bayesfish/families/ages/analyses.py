@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
-from scipy import special
+from scipy import stats
 
 from bayesfish.common.errors import InputError
 from bayesfish.common.wording import chance, estimate, listing
 from bayesfish.families.ages.population import AgePopulation
-from bayesfish.families.ages.results import arrays
 from bayesfish.families.ages.stock import Stock
 from bayesfish.families.analysis import Analysis
+from bayesfish.families.draws import as_one_case
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:
@@ -34,12 +34,7 @@ class Regression:
     intercept: float
     slope: float
     se: float
-
-    @property
-    def p_value(self) -> float:
-        if not self.se:
-            return float(self.slope == 0)
-        return float(2 * special.stdtr(len(self.index) - 2, -abs(self.slope) / self.se))
+    p_value: float
 
 
 def regressions(stock: Stock) -> dict[int, Regression]:
@@ -50,12 +45,10 @@ def regressions(stock: Stock) -> dict[int, Regression]:
         known = ordinary & ~np.isnan(survey.mortality[:, i])
         x, y = survey.index[:-1, i][known], survey.mortality[known, i]
         if len(x) > 2 and np.ptp(x) > 0:
-            centred = x - x.mean()
-            slope = centred @ y / (centred @ centred)
-            error = np.sum((y - y.mean() - slope * centred) ** 2) / (len(x) - 2)
-            found[age] = Regression(
-                x, y, y.mean() - slope * x.mean(), slope, np.sqrt(error / (centred @ centred))
-            )
+            line = stats.linregress(x, y)
+            # A mortality that never varies has no slope, where SciPy has no answer.
+            se, p_value = (line.stderr, line.pvalue) if np.ptp(y) else (0.0, 1.0)
+            found[age] = Regression(x, y, line.intercept, line.slope, se, p_value)
     return found
 
 
@@ -81,7 +74,7 @@ def equilibrium(model: "Ages", table: Table, draws: xr.Dataset) -> Analysis:
     if obstacle := model.forecast_obstacle():
         raise InputError(f"this hypothesis has no equilibrium, since {obstacle}")
     stock = Stock.of(model, table)
-    population = AgePopulation.at_end(stock, arrays(draws), {})
+    population = AgePopulation.at_end(stock, as_one_case(draws), {})
     totals, year = [], population.year(None)
     with np.errstate(invalid="ignore", over="ignore"):
         for _ in range(_SETTLING):

@@ -1,6 +1,7 @@
 """The figures of an age-structured fit."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -11,11 +12,16 @@ from bayesfish.families.ages.stock import Stock
 from bayesfish.families.charts import Band, Bubbles, Chart, Line, Mark, Panel, Points
 from bayesfish.tables.table import Table
 
+if TYPE_CHECKING:
+    from bayesfish.families.ages.model import Ages
+
 _MOST_PANELS = 16
 
 
-def charts(stock: Stock, table: Table, draws: xr.Dataset, replicates: xr.Dataset) -> list[Chart]:
-    labels = stock.model.labels(table)
+def charts(model: "Ages", table: Table, draws: xr.Dataset, replicates: xr.Dataset) -> list[Chart]:
+    if not len(table):
+        return []
+    stock, labels = Stock.of(model, table), model.labels(table)
     fitted = draws["abundance_at_age"].transpose("time", "age", "draw").to_numpy().copy()
     if stock.young and not stock.apparent:
         fitted[:, : len(stock.young)] *= draws["catchability"].to_numpy()

@@ -106,8 +106,8 @@ def _censored(limit: float) -> dict[str, Callable[..., Value]]:
     """A lognormal index that is recorded as 0 whenever it falls below `limit`."""
 
     def logp(value: Value, mu: Value, sigma: Value) -> Value:
-        index, least = pm.LogNormal.dist(mu, sigma), pt.maximum(value, limit)
-        return pt.where(value > 0, pm.logp(index, least), pm.logcdf(index, least))
+        index, at = pm.LogNormal.dist(mu, sigma), pt.where(value > 0, value, limit)
+        return pt.where(value > 0, pm.logp(index, at), pm.logcdf(index, at))
 
     def random(mu: np.ndarray, sigma: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
         index = rng.lognormal(mu, sigma, size)

@@ -1,11 +1,18 @@
 """The `ages` family: cohorts followed through an index by age and year."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from importlib import import_module
-from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, NonNegativeInt, PositiveFloat, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PrivateAttr,
+    model_validator,
+)
 
 from bayesfish.common.errors import InputError, Problems, unknown
 from bayesfish.dynamics.ages import Switch
@@ -20,10 +27,7 @@ from bayesfish.tables.sheets import Reading, Sheet
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from bayesfish.families.analysis import Analysis
-    from bayesfish.families.charts import Chart
     from bayesfish.families.graph import Graph
 
 Numbers = BeforeValidator(switches.numbers)
@@ -41,6 +45,7 @@ class Ages(Model):
     """
 
     family: ClassVar[str] = "ages"
+    package: ClassVar[str] = __package__
     model_config = ConfigDict(extra="allow")
 
     age0: Literal["constant", "fixed", "annual", "compensatory", "depensatory"] = Field(
@@ -89,6 +94,8 @@ class Ages(Model):
     egg_curve: Annotated[tuple[PositiveFloat, PositiveFloat] | None, Numbers] = Field(
         None, description="a and b in: eggs of a mature female = a length^b"
     )
+
+    _last_known: float = PrivateAttr(math.inf)
 
     @model_validator(mode="before")
     @classmethod
@@ -175,30 +182,18 @@ class Ages(Model):
         return parameters(Stock.of(self, table))
 
     def generate(self, graph: "Graph", table: Table) -> None:
-        _part("likelihood").generate(graph, Stock.of(self, table))
-
-    def derive(self, table: Table, draws: "xr.Dataset") -> Mapping[str, "xr.DataArray"]:
-        return _part("results").derive(Stock.of(self, table), draws)
+        self._part("likelihood").generate(graph, Stock.of(self, table))
 
     def population(self, table: Table, draws: Draws, start: Mapping[str, Any]) -> Population:
         if obstacle := self.forecast_obstacle():
             raise InputError(obstacle)
-        return _part("population").AgePopulation.at_end(Stock.of(self, table), draws, start)
+        return self._part("population").AgePopulation.at_end(Stock.of(self, table), draws, start)
 
     def analyses(self) -> Mapping[str, Callable[..., "Analysis"]]:
-        return {"mortality": _part("analyses").mortality, "equilibrium": _part("analyses").equilibrium}
-
-    def equations(self, table: Table) -> Sequence[str]:
-        return _part("wording").equations(Stock.of(self, table))
-
-    def findings(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
-        return _part("wording").findings(Stock.of(self, table), draws)
-
-    def cautions(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
-        return _part("wording").cautions(Stock.of(self, table), draws)
-
-    def charts(self, table: Table, draws: "xr.Dataset", replicates: "xr.Dataset") -> Sequence["Chart"]:
-        return _part("figures").charts(Stock.of(self, table), table, draws, replicates) if len(table) else []
+        return {
+            "mortality": self._part("analyses").mortality,
+            "equilibrium": self._part("analyses").equilibrium,
+        }
 
     def labels(self, table: Table) -> Mapping[str, str]:
         unit = table.unit("index") or "unit of the index"
@@ -214,6 +209,11 @@ class Ages(Model):
 
     def series_dims(self) -> Sequence[str]:
         return ("time", "age", "state_part")
+
+    def as_of(self, year: int) -> Self:
+        earlier = self.model_copy()
+        earlier._last_known = year
+        return earlier
 
     def tracked(self) -> Sequence[str]:
         return ("abundance", "recruits")
@@ -233,7 +233,7 @@ class Ages(Model):
         return list(dict.fromkeys(found + ["density-dependent growth"] * bool(self.growing)))
 
     def own_criterion(self, table: Table) -> Criterion | None:
-        return _part("least_squares").criterion(Stock.of(self, table))
+        return self._part("least_squares").criterion(Stock.of(self, table))
 
 
 def _meanings(stock: Stock) -> dict[str, str]:
@@ -243,15 +243,15 @@ def _meanings(stock: Stock) -> dict[str, str]:
         "eggs_per_recruit": "Female eggs that a recruit lays in its life",
         "replacement_s0": "Egg survival at which the stock holds level",
         "A": "Gain in length times (B + density)",
+        "mean_Z": "Mean apparent mortality (per year)",
+        "slope": "Rise in apparent mortality per unit of the index",
+        "se": "Standard error of that rise",
+        "p_value": "p-value of that rise",
+        "lambda": "Yearly growth rate of the population in the long run",
+        "settles": "The stock settles",
     }
     for switch in stock.cycle.switches:
         where = switches.named(switch.ages)
         found[f"a{switch.label}"] = f"Mortality at {where} apart from density (per year)"
         found[f"b{switch.label}"] = f"Rise in mortality at {where} with density"
     return found
-
-
-def _part(name: str) -> ModuleType:
-    return import_module(
-        f"bayesfish.families.ages.{name}"
-    )  # these need PyMC or xarray, which `read` does without

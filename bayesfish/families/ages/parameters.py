@@ -115,13 +115,10 @@ def _switch(stock: Stock, switch: Switch) -> list[Parameter]:
     where, label, given = named(switch.ages), switch.label, stock.model.priors
     usual = stock.usual(switch) if stock.years.size else 1.0
     bounded = bool(switch.ages) and switch.ages[0] not in stock.apparent
-    survival = (
-        _SURVIVAL
-        if bounded
-        else lognormal(1, 1.5)
-        if switch.ages
-        else _about(stock, _recruits_per_egg(stock), 2)
-    )
+    if switch.ages:
+        survival: Distribution | None = _SURVIVAL if bounded else lognormal(1, 1.5)
+    else:
+        survival = _about(stock, _recruits_per_egg(stock), 2)
     most = 1.0 if bounded else np.inf
     if switch.form == "depensatory":
         unit = "index" if switch.ages else "eggs"

@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayesfish.common.errors import InputError, unknown
 from bayesfish.dynamics.ages import State, Year
 from bayesfish.dynamics.population import Draws, Population
-from bayesfish.families.ages import packing, switches
+from bayesfish.families.ages import packing
 from bayesfish.families.ages.parameters import parameters, rates
 from bayesfish.families.ages.stock import Stock
+from bayesfish.families.starts import starting_values
 
 _OF_THE_PAST = ("N0", "die_off", "catchability", "sigma_index")
 
@@ -39,9 +39,13 @@ class AgePopulation(Population):
     def at_end(cls, stock: Stock, draws: Draws, start: Mapping[str, Any]) -> Self:
         """The stock in the year after the data. With `start`, one that has always had that abundance."""
         state = packing.unpack(stock, draws["next_state"])
-        if start:
+        if given := starting_values(start, (), list(map(str, stock.ages))):
+            fish = list(state["fish"])
             with np.errstate(divide="ignore"):
-                state = stock.cycle.begin(_restarted(stock, state["fish"], start), Year(0.0, ()))
+                for i, age in enumerate(stock.ages):
+                    if (name := f"abundance[{age}]") in given:
+                        fish[i] = np.full_like(fish[i], np.log(given[name]))
+                state = stock.cycle.begin(fish, Year(0.0, ()))
         population = cls(stock, draws, state)
         population._expected = bool(stock.years.size and not start)
         return population
@@ -100,26 +104,3 @@ class AgePopulation(Population):
             return np.exp(
                 laid[-1] if cycle.egg_lag and laid else cycle.spawn(self.state["fish"], self.state["length"])
             )
-
-
-def _restarted(stock: Stock, fish: list[np.ndarray], start: Mapping[str, Any]) -> list[np.ndarray]:
-    names = [f"abundance[{age}]" for age in stock.ages]
-    given = dict(start)
-    if "abundance" in given:
-        whole = switches.numbers(given.pop("abundance"))
-        if isinstance(whole, Mapping):
-            given = {f"abundance[{age}]": value for age, value in whole.items()} | given
-        elif isinstance(whole, list | tuple) and len(whole) == len(names):
-            given = dict(zip(names, whole, strict=True)) | given
-        else:
-            raise InputError(
-                f"the starting abundance is a list with a number for each of {switches.named(stock.ages)}"
-            )
-    fish = list(fish)
-    for name, value in given.items():
-        if name not in names:
-            raise InputError(unknown("starting value", name, ["abundance", *names]))
-        if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < np.inf:
-            raise InputError(f"the starting {name} must be a number of at least 0, not {value!r}")
-        fish[names.index(name)] = np.full_like(fish[0], np.log(value) if value else -np.inf)
-    return fish

@@ -1,21 +1,23 @@
-"""What is worked out from each draw: mortality, the slope of each switch, and the state after the data."""
+"""What an age-structured fit says, in numbers and in words."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
+from bayesfish.common.wording import estimate, listing
 from bayesfish.dynamics.ages import Switch, Year
 from bayesfish.families.ages import packing
 from bayesfish.families.ages.parameters import parameters, rates
 from bayesfish.families.ages.population import AgePopulation
 from bayesfish.families.ages.stock import Stock
+from bayesfish.families.ages.switches import named
+from bayesfish.families.draws import as_one_case
+from bayesfish.tables.table import Table
 
-
-def arrays(draws: xr.Dataset) -> dict[str, np.ndarray]:
-    """`draws` as a population takes them, ending in one case by the draws."""
-    return {str(name): each.to_numpy()[..., None, :] for name, each in draws.items()}
+if TYPE_CHECKING:
+    from bayesfish.families.ages.model import Ages
 
 
 def rates_of(stock: Stock, draws: xr.Dataset) -> dict[str, Any]:
@@ -36,7 +38,9 @@ def log_survival(stock: Stock, p: dict[str, Any]) -> dict[int, np.ndarray]:
     return found
 
 
-def derive(stock: Stock, draws: xr.Dataset) -> dict[str, xr.DataArray]:
+def derive(model: "Ages", table: Table, draws: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Mortality, the slope of each switch, the yearly totals, and the state after the data."""
+    stock = Stock.of(model, table)
     p, own = rates_of(stock, draws), {each.name for each in parameters(stock)}
     values = {name: value for name, value in p.items() if name not in own and name != "log_survival"}
     survival = log_survival(stock, p)
@@ -69,7 +73,7 @@ def _eggs_per_recruit(stock: Stock, survival: dict[int, np.ndarray]) -> np.ndarr
 
 def _next_state(stock: Stock, draws: xr.Dataset) -> xr.DataArray:
     """The median state at which forecasts start, so that no scenario reaches back into the last survey."""
-    values = arrays(draws)
+    values = as_one_case(draws)
     if stock.years.size:
         population = AgePopulation(stock, values, packing.unpack(stock, values["last_state"]))
         population.step(replace(population.year(None), restarted=stock.years[-1] in stock.model.resets))
@@ -78,3 +82,101 @@ def _next_state(stock: Stock, draws: xr.Dataset) -> xr.DataArray:
         state = stock.cycle.begin(list(np.log(values["N0"])), Year(0.0, ()))
     packed = np.stack(np.broadcast_arrays(*packing.parts(stock, state)))[:, 0]
     return xr.DataArray(packed, {"state_part": range(len(packed))}, ("state_part", "draw"))
+
+
+def findings(model: "Ages", table: Table, draws: xr.Dataset) -> list[str]:
+    stock, said = Stock.of(model, table), []
+    if stock.years.size:
+        last = estimate(draws["abundance"].isel(time=-1))
+        if stock.young and not stock.apparent:
+            said.append(
+                f"Abundance over all ages in {stock.years[-1]}, as if all were fully caught, is {last}."
+            )
+        else:
+            said.append(f"The index over all ages in {stock.years[-1]}, free of sampling error, is {last}.")
+    if "Z" in draws:
+        usual = " at the usual density" * bool(stock.cycle.groups)
+        said.append(
+            f"Total mortality Z from age {stock.z_ages[0]} to {stock.z_ages[-1]} averages "
+            f"{estimate(draws['Z'], 'a year')}{usual}, a survival of {estimate(np.exp(-draws['Z']))}."
+        )
+    for switch in stock.cycle.switches:
+        if switch.form == "compensatory" and switch.ages and stock.years.size:
+            extra = estimate(draws[f"b{switch.label}"] * stock.usual(switch), "a year")
+            said.append(f"At {named(switch.ages)}, the usual density adds a mortality of {extra}.")
+        elif switch.form == "compensatory" and not switch.ages:
+            factor = estimate(np.exp(-draws["b0"] * np.log10(2)))
+            said.append(f"Twice as many eggs multiply their survival by {factor}.")
+    for year in stock.die_offs:
+        killed = estimate(100 * draws["die_off"].sel(die_off_year=year))
+        said.append(f"The percentage of fish killed by the die-off before the {year} count is {killed}.")
+    return said
+
+
+def cautions(model: "Ages", table: Table, draws: xr.Dataset) -> list[str]:
+    stock, said = Stock.of(model, table), []
+    if stock.apparent:
+        said.append(
+            f"Survival from {named(stock.apparent)} is only apparent, and may exceed 1: it includes the "
+            f"rise in catchability up to age {stock.fully_caught}. Abundance there is as the survey sees it."
+        )
+        if "catchability" in draws:
+            said[-1] += " The catchability shown assumes that young fish die at the rate Z of older ones."
+    if "survival" in draws and stock.years.size:
+        high = draws["survival"].median("draw") > 0.9
+        rising = [int(age) for age in high["from_age"][high] if _rises(stock, int(age))]
+        if rising:
+            said.append(
+                f"A cohort's index usually rises after age {listing(rising)}, which no survival can explain. "
+                "Check fully_caught, and whether the oldest age is a plus group."
+            )
+    return said
+
+
+def _rises(stock: Stock, age: int) -> bool:
+    falls = stock.survey.mortality[:, age - stock.ages[0]]
+    into_plus = stock.cycle.plus_group and age == stock.ages[-2]
+    return bool(age >= stock.fully_caught and not into_plus and np.nansum(falls) < 0)
+
+
+def equations(model: "Ages", table: Table) -> list[str]:
+    stock = Stock.of(model, table)
+    cycle, r = stock.cycle, stock.ages[0]
+    names = {each.name for each in parameters(stock)}
+    lines = ["N(a+1, t+1) = S(a, t) N(a, t), where S is survival[a] unless a switch sets it"]
+    if cycle.plus_group:
+        lines.append(f"Age {stock.ages[-1]} also keeps its own survivors, at the rate of the age below it.")
+    yearly = "[t]" * (model.age0 == "annual")
+    if cycle.eggs:
+        lines.append("E(t) = 0.5 sum over ages of fecundity(a) N(a, t)")
+        survival = "S0" if cycle.first_year else f"s0{yearly}"
+        lines.append(f"N({r}, t) = {survival} E(t - {cycle.delay})")
+    else:
+        lines.append(f"N({r}, t) = recruitment{yearly}")
+    lines += [_equation(switch) for switch in cycle.switches]
+    if stock.die_offs:
+        lines.append(f"In {listing(stock.die_offs)}, every age is multiplied by 1 - die_off.")
+    lines += [f"In {year}, N is set to {listing(state, 20)}." for year, state in stock.given_states.items()]
+    for name, what in (("sigma_recruitment", "Recruits"), ("sigma_process", "The survivors of each age")):
+        if name in names and not model.fixes(name, 0):
+            lines.append(f"{what} are multiplied each year by exp(Normal(0, {name})).")
+    if stock.years.size:
+        index = "catchability(a) N(a, t)" if "catchability" in names else "N(a, t)"
+        form = f"Normal({index}" if model.error == "normal" else f"LogNormal(median {index}"
+        censored = f", recorded as 0 below {stock.detection_limit:g}" if stock.detection_limit else ""
+        lines.append(f"index(a, t) ~ {form}, sigma_index){censored}")
+    return lines
+
+
+def _equation(switch: Switch) -> str:
+    n, source = switch.label, "observed" if switch.observed else "modelled"
+    density = f"the {source} fish of {named(switch.ages)}" if switch.ages else f"the {source} eggs"
+    if switch.window:
+        density += f", summed over the {switch.window} years before"
+    if switch.form == "growth":
+        own = "L + A / (B + D) - k1 L" if switch.ages else "A / (B + log10 D)"
+        return f"Next length = {own}, with D {density}; later L + c - k2 L; fecundity = maturity a L^b"
+    rate = f"S({named(switch.ages)})" if switch.ages else "S0"
+    if switch.form == "compensatory":
+        return f"{rate} = exp(-a{n} - b{n} {'D' if switch.ages else 'log10 D'}), with D {density}"
+    return f"{rate} = p{n} exp(-D / g{n} - m{n} D / (h{n}² + D²)), with D {density}"

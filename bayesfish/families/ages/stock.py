@@ -12,7 +12,7 @@ from bayesfish.common.wording import figure, listing
 from bayesfish.dynamics.ages import LifeCycle, Switch
 from bayesfish.dynamics.life_history import allometry
 from bayesfish.families.ages.survey import Survey
-from bayesfish.families.ages.switches import MOST_AGES, named
+from bayesfish.families.ages.switches import named
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:
@@ -39,9 +39,9 @@ class Stock:
     @classmethod
     def of(cls, model: "Ages", table: Table) -> "Stock":
         ages = _ages(model, table)
-        survey = Survey.of(table, ages)
+        survey = Survey.of(table, ages, model._last_known)
         plus = model.plus_group or bool("plus_group" in table and (table["plus_group"] > 0).any())
-        full = survey.peak_age(plus) if model.fully_caught is None else model.fully_caught
+        full = survey.known.peak_age(plus) if model.fully_caught is None else model.fully_caught
         lengths, maturity = (_by_age(model, name, ages) for name in ("length", "maturity"))
         eggs, breeding, exponent = FEMALE * _by_age(model, "fecundity", ages), np.empty(0), 0.0
         if model.egg_curve:
@@ -190,10 +190,11 @@ class Stock:
             f"At {named(each.ages)}, age{each.label} takes the place of `survival`." for each in cycle.groups
         ]
         if self.detection_limit and (zeros := int((survey.index == 0).sum())):
-            limit = figure(self.detection_limit) + " (the least index seen)" * (
-                not self.model.detection_limit
+            limit, whence = (
+                figure(self.detection_limit),
+                "" if self.model.detection_limit else " (the least index seen)",
             )
-            said.append(f"{zeros} zero(s) are fitted as indices below the detection limit, {limit}.")
+            said.append(f"{zeros} zero(s) are fitted as indices below the detection limit, {limit}{whence}.")
         return said
 
 
@@ -208,7 +209,7 @@ def _ages(model: "Ages", table: Table) -> range:
         known = known or ([1, len(listed)] if listed else [])
     if len(set(known)) < 2:
         raise InputError("with no data, the ages must be given, as in --set ages=1-8")
-    limits.within(max(known), MOST_AGES, "years of age", "look for a mistyped age")
+    limits.within(max(known), limits.AGE, "years of age", "look for a mistyped age")
     return range(int(min(known)), int(max(known)) + 1)
 
 

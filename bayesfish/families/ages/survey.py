@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesfish.common import limits
 from bayesfish.common.wording import listing
-from bayesfish.families.ages.switches import MOST_AGES
+from bayesfish.families import tidying
 from bayesfish.tables.table import Table
 
 
@@ -45,9 +45,9 @@ def checked(table: Table, span: tuple[int, int] | None) -> Table:
             table.refuse(
                 f"fish were caught in fewer than two {plural}, so no cohort can be followed; try {cure}"
             )
-    limits.within(np.ptp(table["time"]), limits.YEARS, f"years in {table.source}", "look for a mistyped year")
+    tidying.check_span(table)
     table.refuse_rows(
-        table["age"] > MOST_AGES, "age", f"ages stop at {MOST_AGES}; is this a length or a year?"
+        table["age"] > limits.AGE, "age", f"ages stop at {limits.AGE}; is this a length or a year?"
     )
     table = table.take(np.lexsort((table["age"], table["time"])))
     if (gaps := np.setdiff1d(np.arange(table["time"][0], table["time"][-1]), table["time"])).size:
@@ -57,20 +57,30 @@ def checked(table: Table, span: tuple[int, int] | None) -> Table:
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`index` is (years, ages), NaN where unobserved. With no data there are no years."""
+    """`index` is (years, ages), NaN where unobserved. With no data there are no years.
+
+    The usual and the least index are those up to `last_known`, so that a peel does not see its future.
+    """
 
     years: np.ndarray
     ages: range
     index: np.ndarray
+    last_known: float = np.inf
 
     @classmethod
-    def of(cls, table: Table, ages: range) -> "Survey":
+    def of(cls, table: Table, ages: range, last_known: float) -> "Survey":
         if not len(table):
             return cls(np.arange(0), ages, np.empty((0, len(ages))))
         years = np.arange(table["time"].min(), table["time"].max() + 1).astype(int)
         index = np.full((len(years), len(ages)), np.nan)
         index[table["time"].astype(int) - years[0], table["age"].astype(int) - ages[0]] = table["index"]
-        return cls(years, ages, index)
+        return cls(years, ages, index, last_known)
+
+    @cached_property
+    def known(self) -> "Survey":
+        """The survey up to `last_known`."""
+        kept = self.years <= self.last_known
+        return self if kept.all() else Survey(self.years[kept], self.ages, self.index[kept])
 
     @cached_property
     def counted(self) -> np.ndarray:
@@ -83,7 +93,7 @@ class Survey:
     @property
     def least(self) -> float:
         """The smallest index above zero."""
-        return float(self.index[self.index > 0].min())
+        return float(self.known.index[self.known.index > 0].min())
 
     @cached_property
     def logs(self) -> np.ndarray:
@@ -93,8 +103,8 @@ class Survey:
     @cached_property
     def usual(self) -> np.ndarray:
         """The geometric mean index by age. Unseen ages are filled in, as if half died each year."""
-        seen, ages = self.seen_ages, np.array(self.ages)
-        means = np.nanmean(self.logs[:, seen - ages[0]], axis=0)
+        seen, ages = self.known.seen_ages, np.array(self.ages)
+        means = np.nanmean(self.known.logs[:, seen - ages[0]], axis=0)
         return np.exp(np.interp(ages, seen, means) - np.log(2) * (ages - ages.clip(seen[0], seen[-1])))
 
     @property

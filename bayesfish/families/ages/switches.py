@@ -14,7 +14,6 @@ from bayesfish.common import limits
 from bayesfish.common.errors import InputError, Problems, unknown
 from bayesfish.dynamics.ages import Switch
 
-MOST_AGES = 200
 FORMS = ("constant", "compensatory", "depensatory")
 _AGES = re.compile(r"age(0|[1-9]\d{0,2})(?:_(0|[1-9]\d{0,2}))?")
 _RESET = re.compile(r"reset_(\d{1,4})")

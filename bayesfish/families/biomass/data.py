@@ -1,12 +1,10 @@
 """What the biomass family reads, and what it refuses."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from bayesfish.common import limits
 from bayesfish.common.errors import Problems
 from bayesfish.common.wording import figure, listing
+from bayesfish.families import tidying
 from bayesfish.tables.roles import Role
 from bayesfish.tables.table import Table
 
@@ -65,7 +63,7 @@ def stated_variances(table: Table, role: str, lognormal: bool) -> np.ndarray:
 
 def checked(table: Table, pulse: bool, lognormal: dict[str, bool]) -> Table:
     """`table` with unusable observations set aside; refused if the model cannot be fitted to it."""
-    limits.within(np.ptp(table["time"]), limits.YEARS, f"years in {table.source}", "look for a mistyped year")
+    tidying.check_span(table)
     for role in _ERRORS:
         for column in table.columns(role):
             table = _with_usable_errors(table, role, column)
@@ -93,15 +91,15 @@ def _with_usable_errors(table: Table, role: str, column: str) -> Table:
         table.refuse(f"{column} has both a CV and a log-scale SD; keep only one of the two columns")
     errors = error_column(table, role, column)
     if errors and table.frame[errors].isna().all():
-        table = replace(table, frame=table.frame.drop(columns=errors))
-        table, errors = table.noting(f"{errors} is blank throughout, so it is not used."), None
+        table = tidying.without(table, [errors]).noting(f"{errors} is blank throughout, so it is not used.")
+        errors = None
     if errors and (lacking := ~np.isnan(table[column]) & np.isnan(table[errors])).any():
         table = table.with_columns({column: np.where(lacking, np.nan, table[column])}).noting(
             f"{lacking.sum()} value(s) of {column} set aside, having no {errors}: "
             f"{listing(table['time'][lacking])}. Write 0 there to use them."
         )
     if table.frame[column].isna().all():
-        table = replace(table, frame=table.frame.drop(columns=[column, *filter(None, [errors])]))
+        table = tidying.without(table, filter(None, [column, errors]))
         return table.noting(f"{column} has no values, so it is not used.")
     if errors and role == "index":
         reading = "a CV (0.25 means 25%)" if errors.startswith("index_cv") else "an SD on the log scale"
@@ -117,19 +115,15 @@ def _with_usable_errors(table: Table, role: str, column: str) -> Table:
 
 
 def _with_every_year(table: Table) -> Table:
-    filled = np.flatnonzero(table.frame.drop(columns="time").notna().any(axis=1))
-    rows = np.arange(len(table))
-    if filled.size:
-        table = table.set_aside(
-            (rows < filled[0]) | (rows > filled[-1]), "blank years at an end of the series"
-        )
+    table = tidying.without_blank_ends(table)
     year = np.floor(table["time"])
     fished = np.unique(year[~np.isnan(table["harvest"])])
     table.refuse_rows(
         ~np.isin(year, fished),
         "harvest",
         "this year has no harvest, and yearly steps need one for every year of the data. Write 0 for a "
-        "closed year, or your best figure if it is not yet known; for dated removals use --set timing=pulse",
+        "closed year. If it is not yet known, write your best figure, or leave a last such row out. For "
+        "dated removals use --set timing=pulse",
     )
     if (skipped := np.setdiff1d(np.arange(year.min(), year.max()), fished)).size:
         table.refuse(f"there is no row for {listing(skipped)}; add each with its harvest, 0 if it was closed")

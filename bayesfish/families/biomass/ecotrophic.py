@@ -10,6 +10,7 @@ from bayesfish.common.errors import InputError
 from bayesfish.common.wording import chance, estimate, figure, listing
 from bayesfish.families.analysis import Analysis
 from bayesfish.families.charts import Band, Chart, Line, Mark, Panel, Points
+from bayesfish.families.draws import arrays
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:
@@ -73,8 +74,12 @@ def ecotrophic(
     ]
     if "ec" in found:
         enough = (found["ec"] > found["break_even_ec"]).mean("draw")
-        years = [f"{year} {chance(float(p))}" for year, p in zip(found["year"].values, enough, strict=True)]
-        said.append(f"The chance that a year's harvest took more than that: {listing(years)}.")
+        if np.ptp(found["break_even_ec"].to_numpy()) == 0 and enough.isin([0, 1]).all():
+            years = listing(found["year"].to_numpy()[enough.to_numpy() > 0]) or "no year"
+            said.append(f"The harvest took more than that in {years}.")
+        else:
+            chances = listing(f"{year} {chance(p)}" for year, p in enough.to_series().items())
+            said.append(f"The chance that a year's harvest took more than that: {chances}.")
     if lake_biomass and lake_max_weight_kg:
         found["lake_production"] = production(lake_biomass, 1000 * lake_max_weight_kg)
         found["lake_target"] = found["break_even_ec"] * found["lake_production"]
@@ -127,7 +132,7 @@ def _break_even_rate(
     model: "Biomass", table: Table, draws: xr.Dataset, biomass: xr.DataArray
 ) -> xr.DataArray:
     """The share that one harvest a year must remove to undo a year's growth from `biomass`."""
-    p, before = {name: draws[name].to_numpy() for name in model.curve.parameters}, biomass.to_numpy()
+    p, before = arrays(draws), biomass.to_numpy()
     if model.is_pulsed(table):
         rate = 1 - before / model.curve.grow(before, 1.0, p)
     else:
@@ -142,10 +147,9 @@ def _chart(found: xr.Dataset) -> Chart:
     panels = [Panel("Share of production harvested", "Chance that the stock declines", [declines])]
     if "ec" in found:
         years, ec = found["year"].to_numpy(), found["ec"].broadcast_like(found["break_even_ec"])
-        low, middle, high = ec.quantile([0.025, 0.5, 0.975], "draw").to_numpy()
         marks: list[Mark] = [
             Band(years, np.tile(even, (len(years), 1)), "break-even"),
-            Points(years, middle, "harvested", low, high),
+            Points.of_draws(years, ec.transpose("year", "draw"), "harvested"),
         ]
         panels.insert(0, Panel("Year", "Share of production harvested", marks))
     caption = "A harvest above the break-even share shrinks the stock."

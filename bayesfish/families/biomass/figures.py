@@ -8,6 +8,7 @@ import xarray as xr
 from bayesfish.families.biomass import recaptures
 from bayesfish.families.biomass.results import kobe
 from bayesfish.families.charts import Band, Bars, Chart, Line, Mark, Panel, Points, Quadrants, Reference
+from bayesfish.families.draws import arrays
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:
@@ -95,7 +96,7 @@ def _production(model: "Biomass", table: Table, draws: xr.Dataset) -> Chart:
     line, labels = model.timeline(table), model.labels(table)
     fitted = draws["biomass"].sel(time=line.years).median("draw")
     biomass = np.linspace(0, max(float(draws["K"].quantile(0.9)), float(fitted.max())), 80)
-    p = {name: draws[name].to_numpy() for name in model.curve.parameters}
+    p = arrays(draws)
     marks: list[Mark] = [
         Band(biomass, np.maximum(model.curve.production(biomass[:, None], p), 0), "production"),
         Points(fitted, line.by_year(line.harvest), "each year's harvest"),

@@ -1,8 +1,6 @@
 """The `biomass` family: surplus production fitted to indices and estimates of biomass."""
 
 from collections.abc import Callable, Mapping, Sequence
-from importlib import import_module
-from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -11,23 +9,20 @@ from pydantic import Field, model_validator
 from bayesfish.common.errors import InputError, unknown
 from bayesfish.dynamics.curve import Curve
 from bayesfish.dynamics.population import Draws, Population
-from bayesfish.dynamics.production import GROWTH, Growth, OwnGrowth
+from bayesfish.dynamics.production import GROWTH, OwnProduction, ProductionCurve
 from bayesfish.families.biomass import data, recaptures
 from bayesfish.families.biomass.population import BiomassPopulation
-from bayesfish.families.biomass.scales import level, scales
+from bayesfish.families.biomass.scales import scales
 from bayesfish.families.biomass.timeline import Timeline
 from bayesfish.families.curves import curve_option, own_parameters
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Parameter
-from bayesfish.families.priors import Distribution, Support, lognormal
+from bayesfish.families.priors import Distribution, Support, about, level, lognormal
 from bayesfish.tables.roles import Role
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from bayesfish.families.analysis import Analysis
-    from bayesfish.families.charts import Chart
     from bayesfish.families.graph import Graph
 
 # The range of r for each of FishBase's resilience classes, taken as two log-SDs either side of the median.
@@ -43,6 +38,7 @@ class Biomass(Model):
     """
 
     family: ClassVar[str] = "biomass"
+    package: ClassVar[str] = __package__
     joined_on_time: ClassVar[bool] = True
 
     growth: Annotated[str | Curve, *curve_option(GROWTH)] = Field(
@@ -84,8 +80,8 @@ class Biomass(Model):
         return options
 
     @property
-    def curve(self) -> Growth:
-        return OwnGrowth(self.growth) if isinstance(self.growth, Curve) else GROWTH[self.growth]
+    def curve(self) -> ProductionCurve:
+        return OwnProduction(self.growth) if isinstance(self.growth, Curve) else GROWTH[self.growth]
 
     @property
     def has_capacity(self) -> bool:
@@ -162,7 +158,7 @@ class Biomass(Model):
         capacity, typical = scales(table, self.area)
         known = {
             "r": Parameter("r", self._growth_rate_prior(), "intrinsic growth rate", "per year"),
-            "K": Parameter("K", _about(capacity, 1), "carrying capacity", unit),
+            "K": Parameter("K", about(capacity, 1), "carrying capacity", unit),
             "shape": Parameter("shape", lognormal(1.5, 0.5), "Pella-Tomlinson shape (1 is Fox, 2 Schaefer)"),
         }
         own = own_parameters(self.growth) if isinstance(self.growth, Curve) else None
@@ -179,20 +175,20 @@ class Biomass(Model):
             )
         else:
             parameters.append(
-                Parameter("B0", _about(typical, 1), "biomass at the start of the first year", unit)
+                Parameter("B0", about(typical, 1), "biomass at the start of the first year", unit)
             )
         if self.has_capacity if self.process_error is None else self.process_error:
             meaning = "SD of yearly deviations in log biomass"
             parameters.append(Parameter("sigma_process", lognormal(0.08, 0.5), meaning, may_be_lower=True))
         if "index" in table:
-            levels = [level(table[column]) / typical for column in table.columns("index")]
+            ratios = [level(table[column]) / typical for column in table.columns("index")]
             each: dict[str, Any] = (
                 {} if "index" in table.frame else {"dim": "series", "labels": table.series("index")}
             )
             parameters += [
                 Parameter(
                     "q",
-                    [lognormal(level, 3) for level in levels],
+                    [lognormal(ratio, 3) for ratio in ratios],
                     "catchability",
                     f"index per {unit}",
                     **each,
@@ -216,35 +212,14 @@ class Biomass(Model):
         return lognormal(np.sqrt(low * high), np.log(high / low) / 4)
 
     def generate(self, graph: "Graph", table: Table) -> None:
-        from bayesfish.families.biomass.likelihood import generate
-
-        generate(self, graph, table)
-
-    def derive(self, table: Table, draws: "xr.Dataset") -> Mapping[str, "xr.DataArray"]:
-        return _results().reference_points(self, table, draws)
+        self._part("likelihood").generate(self, graph, table)
 
     def population(self, table: Table, draws: Draws, start: Mapping[str, Any]) -> Population:
         year = int(self.timeline(table).times[-1]) if len(table) else 0
         return BiomassPopulation(self.curve, self.is_pulsed(table), year, draws, start)
 
     def analyses(self) -> Mapping[str, Callable[..., "Analysis"]]:
-        from bayesfish.families.biomass.ecotrophic import ecotrophic
-
-        return {"status": _results().status, "ecotrophic": ecotrophic}
-
-    def equations(self, table: Table) -> Sequence[str]:
-        return _results().equations(self, table)
-
-    def findings(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
-        return _results().findings(self, table, draws)
-
-    def cautions(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
-        return _results().cautions(self, table, draws)
-
-    def charts(self, table: Table, draws: "xr.Dataset", replicates: "xr.Dataset") -> Sequence["Chart"]:
-        from bayesfish.families.biomass.figures import charts
-
-        return charts(self, table, draws, replicates)
+        return {"status": self._part("results").status, "ecotrophic": self._part("ecotrophic").ecotrophic}
 
     def labels(self, table: Table) -> Mapping[str, str]:
         unit = table.unit("harvest", "biomass") or "unit of harvest"
@@ -264,6 +239,15 @@ class Biomass(Model):
             "total_error_index": "Whole error of the index, stated and extra",
             "total_error_biomass": "Whole error of the biomass estimates, stated and extra",
             "abundance": "Fish present at each marking",
+            "F": "Harvest over biomass (per year)",
+            "mean_biomass": f"Mean biomass over the year ({unit})",
+            "production": "Production (kg/ha a year)",
+            "p_over_b": "Production over biomass (per year)",
+            "mean_p_over_b": "Mean production over biomass (per year)",
+            "ec": "Share of production harvested",
+            "break_even_ec": "Share of production harvested that holds the stock level",
+            "lake_production": "Production of the other lake (kg/ha a year)",
+            "lake_target": "Least harvest for the other lake (kg/ha a year)",
         }
 
     def series_dims(self) -> Sequence[str]:
@@ -271,11 +255,3 @@ class Biomass(Model):
 
     def tracked(self) -> Sequence[str]:
         return ("B_Bmsy", "F_Fmsy") if self.has_capacity else ("biomass",)
-
-
-def _results() -> ModuleType:
-    return import_module("bayesfish.families.biomass.results")  # needs xarray, which `read` does without
-
-
-def _about(median: float, sigma: float) -> Distribution | None:
-    return lognormal(median, sigma) if median > 0 else None

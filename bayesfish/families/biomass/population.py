@@ -5,28 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from bayesfish.common.errors import InputError, unknown
 from bayesfish.dynamics.maths import Value
-from bayesfish.dynamics.population import Draws, Population
-from bayesfish.dynamics.production import Exponential, Growth
-from bayesfish.families.priors import Fixed, parse_prior
+from bayesfish.dynamics.population import Draws, Population, noise
+from bayesfish.dynamics.production import Exponential, ProductionCurve
+from bayesfish.families.starts import starting_values
 
 
 class BiomassPopulation(Population):
     """One pool of biomass, from each draw's last state."""
 
     def __init__(
-        self, growth: Growth, pulse: bool, year: int, draws: Draws, start: Mapping[str, Any]
+        self, growth: ProductionCurve, pulse: bool, year: int, draws: Draws, start: Mapping[str, Any]
     ) -> None:
         self.growth, self.seasonal, self.start, self.draws = growth, pulse, year, draws
         self.biomass = draws["biomass_end"]
-        for name, value in start.items():
-            if name != "biomass":
-                raise InputError(unknown("starting value", name, ["biomass"]))
-            given = parse_prior(value)
-            if not isinstance(given, Fixed) or given.value < 0:
-                raise InputError(f"the starting biomass must be a number of at least 0, not {value!r}")
-            self.biomass = np.full_like(self.biomass, given.value)
+        if given := starting_values(start, ["biomass"]):
+            self.biomass = np.full_like(self.biomass, given["biomass"])
         self._counted = self.biomass
         self._integral = np.zeros_like(self.biomass)
         self._per_unit: dict[float, tuple[np.ndarray, np.ndarray]] = {}
@@ -46,9 +40,8 @@ class BiomassPopulation(Population):
             # Production follows the biomass counted before the harvest, unless none was left to produce it.
             produced = self.growth.production(self._counted, self.draws)
             self.biomass = np.maximum(before + produced, 0) * (before > 0)
-        if until == 1 and "sigma_process" in self.draws and self.draws["sigma_process"].any():
-            deviation = rng.standard_normal((1, self.biomass.shape[-1]))
-            self.biomass = self.biomass * np.exp(self.draws["sigma_process"] * deviation)
+        if until == 1:
+            self.biomass = self.biomass * noise(self.draws, "sigma_process", rng)
         self._counted = self.biomass
 
     def _grown(self, before: np.ndarray, years: float) -> tuple[np.ndarray, np.ndarray]:

@@ -9,20 +9,21 @@ from bayesfish.common.errors import InputError
 from bayesfish.common.wording import chance, estimate, listing
 from bayesfish.families.analysis import Analysis
 from bayesfish.families.biomass import recaptures
+from bayesfish.families.draws import arrays
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:
     from bayesfish.families.biomass.model import Biomass
 
 
-def reference_points(model: "Biomass", table: Table, draws: xr.Dataset) -> dict[str, xr.DataArray]:
+def derive(model: "Biomass", table: Table, draws: xr.Dataset) -> dict[str, xr.DataArray]:
     """Deterministic MSY, Bmsy and Fmsy, and the stock against them.
 
     F is a year's harvest over its starting biomass, or under pulses over its mean biomass.
     """
     found = {}
     if model.has_capacity:
-        p = {name: draws[name].to_numpy() for name in model.curve.parameters}
+        p = arrays(draws)
         best = model.curve.best_biomass(p)
         found["MSY"] = xr.DataArray(model.curve.production(best, p), dims="draw")
         found["Bmsy"] = xr.DataArray(best, dims="draw")

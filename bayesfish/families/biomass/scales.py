@@ -3,12 +3,8 @@
 import numpy as np
 
 from bayesfish.families.biomass import recaptures
+from bayesfish.families.priors import level
 from bayesfish.tables.table import Table
-
-
-def level(values: np.ndarray) -> float:
-    """The geometric mean of the values above zero."""
-    return float(np.exp(np.log(values[values > 0]).mean()))
 
 
 def scales(table: Table, area: float | None) -> tuple[float, float]:

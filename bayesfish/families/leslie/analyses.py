@@ -10,10 +10,11 @@ from bayesfish.common.errors import InputError
 from bayesfish.common.wording import estimate
 from bayesfish.dynamics.leslie import LifeCycle
 from bayesfish.families.analysis import Analysis
+from bayesfish.families.draws import arrays
 from bayesfish.families.leslie import figures, results
 from bayesfish.families.leslie.crowded import Crowded
 from bayesfish.families.leslie.forms import Form, Trend
-from bayesfish.families.leslie.results import arrays, class_labels, labelled
+from bayesfish.families.leslie.results import class_labels, labelled
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:
@@ -97,7 +98,7 @@ def equilibrium(model: "Leslie", table: Table, draws: xr.Dataset) -> Analysis:
         numbers, weights = crowding.steady_numbers(density, lengths), crowding.weights(lengths)
         found |= {"weight": weights, "abundance": numbers}
     values = xr.Dataset({name: labelled(each, age=list(range(len(each)))) for name, each in found.items()})
-    said = [*results.findings(form, draws), *results.cautions(form, draws)]
+    said = [*model.findings(table, draws), *model.cautions(table, draws)]
     return Analysis(values, [figures.lengths_at_age(form, p)], said)
 
 
@@ -111,4 +112,4 @@ def _life_cycle(model: "Leslie", table: Table, draws: xr.Dataset) -> tuple[Form,
 
 
 def _undefined(form: Form, draws: xr.Dataset) -> list[str]:
-    return [line for line in results.cautions(form, draws) if line != results.NO_LOOPS]
+    return [line for line in form.model.cautions(form.table, draws) if line != results.NO_LOOPS]

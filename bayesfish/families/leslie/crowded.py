@@ -14,10 +14,10 @@ from bayesfish.dynamics.population import Draws, Population
 from bayesfish.families import life_curves as curves
 from bayesfish.families.leslie import data, series
 from bayesfish.families.leslie.forms import Form
-from bayesfish.families.leslie.populations import CrowdedPopulation
+from bayesfish.families.leslie.population import CrowdedPopulation
 from bayesfish.families.leslie.vital_rates import EGG_SURVIVAL
 from bayesfish.families.parameters import Parameter
-from bayesfish.families.priors import lognormal
+from bayesfish.families.priors import about
 from bayesfish.tables.table import Table
 
 _DEMOGRAPHY = {"survival", "Z", "a", "b", "fecundity_a", "fecundity_b"}
@@ -69,9 +69,6 @@ class Crowded(Form):
         priors = self.model.priors
         density, first, step = series.scales(self.table) if self.fitted else (0, 0, 0)
 
-        def about(median: float, sigma: float) -> Any:
-            return lognormal(median, sigma) if self.fitted else None
-
         # The data pin down an average fish's growth, while Dmax trades off against beta and G along a curve.
         if self.fitted and "Dmax" not in priors:
             meaning = "yearly gain of a fish of the data's mean length, at their mean density"
@@ -79,12 +76,17 @@ class Crowded(Form):
         else:
             found = [Parameter("Dmax", None, "yearly increment in length in an empty lake")]
         if self.model.density_dependent_growth is not False:
-            strength = about(1 / (density or 1), 1.5)
+            strength = about(1 / density if density else 0, 1.5)
             found.append(
                 Parameter("beta", strength, "strength of crowding, per unit of density", may_be_lower=True)
             )
         found += [
-            Parameter("G", about(0.3, 1.2), "cost of gonads, as a share of body weight", may_be_lower=True),
+            Parameter(
+                "G",
+                about(0.3 if self.fitted else 0, 1.2),
+                "cost of gonads, as a share of body weight",
+                may_be_lower=True,
+            ),
             Parameter("L0", about(first, 1), "length carried by age 0"),
         ]
         if self.fitted:

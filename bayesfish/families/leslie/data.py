@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ import pandas as pd
 from bayesfish.common import limits
 from bayesfish.common.errors import InputError, Problems
 from bayesfish.common.wording import listing
-from bayesfish.families.life_curves import OLDEST
+from bayesfish.families import tidying
 from bayesfish.tables.assembly import assemble
 from bayesfish.tables.roles import Role
 from bayesfish.tables.sheets import SIMULATED, Reading, Sheet
@@ -35,6 +34,12 @@ ROLES = (*SERIES, *LIFE_TABLE[1:])
 _LAYOUTS = (
     "A matrix has one row and one column for each class, under a row of their names. The other tables that "
     "this family reads have the columns year and abundance, or age, survival and fecundity"
+)
+
+
+_TOO_MANY_SURVIVE = (
+    "this survival is above 1. Columns are the class that fish come from, so transpose a matrix that is the "
+    "other way round; if this entry is reproduction, list its row in the option newborn"
 )
 
 
@@ -76,7 +81,7 @@ def _matrix(sheet: Sheet, reading: Reading) -> Table:
             f"{sheet.name}: the matrix is not square, having {len(sheet)} row(s) and {len(headings)} "
             f"column(s) of entries. {_LAYOUTS}"
         )
-    limits.within(len(headings), OLDEST + 1, f"classes in {sheet.name}", "pool the oldest")
+    limits.within(len(headings), limits.AGE + 1, f"classes in {sheet.name}", "pool the oldest")
     classes = [re.sub(r"^from\[(.*)\]$", r"\1", heading) for heading in headings]
     rows, notes = np.arange(len(sheet)), sheet.notes
     if names and sorted(names) == sorted(classes):
@@ -116,16 +121,12 @@ def checked_matrix(table: Table, births: np.ndarray) -> Table:
     problems = Problems()
     for column, born in zip(table.columns("from"), births.T, strict=True):
         values = table[column]
-        faults = {
-            "this entry of the matrix is blank; write 0 where no fish make the move": np.isnan(values),
-            "this entry of the matrix is negative, which no survival or fecundity can be; correct it": values
-            < 0,
-            "this survival is above 1. Columns are the class that fish come from, so transpose a matrix that "
-            "is the other way round; if this entry is reproduction, list its row in the option newborn": (
-                (values > 1) & ~born
-            ),
-        }
-        for problem, wrong in faults.items():
+        faults = (
+            (np.isnan(values), "this entry of the matrix is blank; write 0 where no fish make the move"),
+            (values < 0, "this entry of the matrix is negative, which no rate can be; correct it"),
+            ((values > 1) & ~born, _TOO_MANY_SURVIVE),
+        )
+        for wrong, problem in faults:
             with problems.at():
                 table.refuse_rows(wrong, column, problem)
     problems.refuse_if_any()
@@ -143,7 +144,7 @@ def checked_life_table(table: Table) -> Table:
     table.refuse_rows(np.isnan(table["age"]), "age", "the age is blank; fill it in or delete the row")
     table = table.take(np.argsort(table["age"], kind="stable"))
     ages = table["age"]
-    limits.within(ages[-1], OLDEST, f"years of age in {table.source}", "look for a mistyped age")
+    tidying.check_ages(table)
     expected = min(ages[0], 1) + np.arange(len(table))
     table.refuse_rows(ages != expected, "age", "ages must run from 0 or 1, with one row for each")
     if ages[-1] < 2:
@@ -161,8 +162,7 @@ def checked_life_table(table: Table) -> Table:
         table.refuse_rows(
             (table["fecundity"] > 0) & (ages == 0),
             "fecundity",
-            "age 0 is the eggs, which cannot breed. If this is the top row of a matrix, give the whole "
-            "matrix",
+            "age 0 is the eggs, which cannot breed. If this is a matrix's top row, give the whole matrix",
         )
     return table
 
@@ -174,8 +174,7 @@ def density_role(table: Table) -> str:
 
 def checked_series(table: Table) -> Table:
     """`table` in order of time, with each year's abundance once, and lengths only where they have an age."""
-    blank = [name for name in table.frame if name != "time" and table.frame[name].isna().all()]
-    table = replace(table, frame=table.frame.drop(columns=blank))
+    table = tidying.without(table, tidying.blank_columns(table, but="time"))
     if "abundance" in table and "biomass" in table:
         table.refuse("there are series of both abundance and biomass; keep the one that measures crowding")
     if not (role := density_role(table)):
@@ -187,7 +186,7 @@ def checked_series(table: Table) -> Table:
             "lengths and ages are of use only together; give both columns, or total the ages by year"
         )
     table = table.set_aside(np.isnan(table["time"]), "no year is given")
-    limits.within(np.ptp(table["time"]), limits.YEARS, f"years in {table.source}", "look for a mistyped year")
+    tidying.check_span(table)
     table = table.take(np.argsort(table["time"], kind="stable"))
     table.refuse_rows(
         table[role] == 0, role, f"a zero {role} is impossible under lognormal error; leave the cell blank"
@@ -205,9 +204,7 @@ def checked_series(table: Table) -> Table:
     if "length" not in table:
         return table.set_aside(~counted, f"no new {role} is given")
     table.refuse_rows(table["length"] == 0, "length", "a length of 0 is impossible; leave the cell blank")
-    limits.within(
-        np.nanmax(table["age"]), OLDEST, f"years of age in {table.source}", "look for a mistyped age"
-    )
+    tidying.check_ages(table)
     measured = ~np.isnan(table["age"]) & ~np.isnan(table["length"])
     if len(np.unique(table["age"][measured])) < 2:
         table.refuse("growth needs lengths at two or more ages; add them")

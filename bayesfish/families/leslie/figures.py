@@ -1,23 +1,28 @@
 """The figures of the Leslie family."""
 
-import warnings
-from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
 from bayesfish.dynamics.leslie import LifeCycle
+from bayesfish.families import tidying
 from bayesfish.families.charts import Band, Chart, Mark, Panel, Points
-from bayesfish.families.leslie import results, series
+from bayesfish.families.draws import arrays
+from bayesfish.families.leslie import results
 from bayesfish.families.leslie.crowded import Crowded
 from bayesfish.families.leslie.data import density_role
 from bayesfish.families.leslie.forms import Form, Trend
+from bayesfish.tables.table import Table
+
+if TYPE_CHECKING:
+    from bayesfish.families.leslie.model import Leslie
 
 _MOST_AGES = 6
 
 
-def charts(form: Form, draws: xr.Dataset) -> list[Chart]:
-    p = results.arrays(draws)
+def charts(model: "Leslie", table: Table, draws: xr.Dataset, replicates: xr.Dataset) -> list[Chart]:
+    form, p = model.form(table), arrays(draws)
     found = [_fit(form, p)] if "time" in form.table else []
     if isinstance(form, Crowded):
         found.append(lengths_at_age(form, p))
@@ -36,13 +41,8 @@ def elasticities(form: Form, cycle: LifeCycle) -> Chart:
     panels = [Panel(_class_name(form), "Elasticity of lambda", marks)]
     if loops := cycle.loops():
         names = [name.replace(">", " to ") for name in loops]
-        panels.append(
-            Panel(
-                "Entry that closes the loop",
-                "Loop elasticity",
-                [_interval(names, np.array(list(loops.values())))],
-            )
-        )
+        sizes = Points.of_draws(names, np.array(list(loops.values())))
+        panels.append(Panel("Entry that closes the loop", "Loop elasticity", [sizes]))
     caption = "A change of 1% in a rate changes lambda by its elasticity, in percent. Bars are 95% intervals."
     return Chart("elasticities", "What the growth rate depends on", caption, panels)
 
@@ -76,7 +76,7 @@ def lengths_at_age(form: Crowded, p: dict[str, np.ndarray]) -> Chart:
 
 
 def _fit(form: Form, p: dict[str, np.ndarray]) -> Chart:
-    table, years, role = form.table, series.years(form.table), density_role(form.table)
+    table, years, role = form.table, tidying.every_year(form.table), density_role(form.table)
     seen, when = table.observations(role), np.floor(table["time"])
     label = f"{role.capitalize()} ({table.unit(role) or 'as in the data'})"
     marks: list[Mark] = [
@@ -99,13 +99,7 @@ def _fit(form: Form, p: dict[str, np.ndarray]) -> Chart:
 
 
 def _points(form: Form, cycle: LifeCycle, values: np.ndarray, label: str = "") -> Points:
-    return _interval(next(iter(results.class_labels(form, cycle).values())), values, label)
-
-
-def _interval(x: Sequence[int] | Sequence[str], values: np.ndarray, label: str = "") -> Points:
-    with warnings.catch_warnings(action="ignore"):  # a row that is undefined in every draw stays blank
-        lower, median, upper = np.nanquantile(values, [0.025, 0.5, 0.975], axis=1)
-    return Points(np.array(x), median, label, lower, upper)
+    return Points.of_draws(next(iter(results.class_labels(form, cycle).values())), values, label)
 
 
 def _class_name(form: Form) -> str:

@@ -9,8 +9,9 @@ import numpy as np
 from bayesfish.common.errors import InputError
 from bayesfish.dynamics.leslie import LifeCycle
 from bayesfish.dynamics.population import Draws, Population
+from bayesfish.families import tidying
 from bayesfish.families.leslie import data, series
-from bayesfish.families.leslie.populations import MatrixPopulation
+from bayesfish.families.leslie.population import MatrixPopulation
 from bayesfish.families.life_curves import named, one_of
 from bayesfish.families.parameters import Parameter
 from bayesfish.families.priors import lognormal
@@ -68,7 +69,7 @@ class Form:
 
     @property
     def first_forecast_year(self) -> int:
-        return int(series.years(self.table)[-1]) + 1 if "time" in self.table else 0
+        return int(tidying.every_year(self.table)[-1]) + 1 if "time" in self.table else 0
 
     def population(self, draws: Draws, start: Mapping[str, Any]) -> Population:
         return MatrixPopulation(self, draws, start)

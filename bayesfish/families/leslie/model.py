@@ -1,20 +1,20 @@
 """The `leslie` family: projection matrices, and the density-dependent growth of a stunted population."""
 
 from collections.abc import Callable, Mapping, Sequence
-from importlib import import_module
-from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field, PositiveFloat
 
+from bayesfish.common import limits
 from bayesfish.common.errors import InputError
+from bayesfish.common.options import Names
 from bayesfish.dynamics.population import Draws, Population
 from bayesfish.families.leslie import data, series
 from bayesfish.families.leslie.crowded import Crowded
 from bayesfish.families.leslie.forms import Form, Trend
 from bayesfish.families.leslie.matrix import Matrix
 from bayesfish.families.leslie.vital_rates import VitalRates
-from bayesfish.families.life_curves import OLDEST, check_source, named
+from bayesfish.families.life_curves import GrowthCurve, check_source, named
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Parameter
 from bayesfish.tables.roles import Role
@@ -22,19 +22,8 @@ from bayesfish.tables.sheets import Reading, Sheet
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from bayesfish.families.analysis import Analysis
-    from bayesfish.families.charts import Chart
     from bayesfish.families.graph import Graph
-
-
-def _names(given: Any) -> Any:
-    listed = given.split(",") if isinstance(given, str) else given if isinstance(given, Sequence) else [given]
-    return tuple(str(name).strip() for name in listed)
-
-
-type Positive = Annotated[float, Field(gt=0)]
 
 
 class Leslie(Model):
@@ -44,18 +33,19 @@ class Leslie(Model):
     """
 
     family: ClassVar[str] = "leslie"
+    package: ClassVar[str] = __package__
 
     density_dependent_growth: bool | None = Field(
         None, description="whether crowding slows growth; on if there are lengths by year, or a Dmax"
     )
-    last_age: Annotated[int, Field(ge=2, le=OLDEST)] | None = Field(
+    last_age: Annotated[int, Field(ge=2, le=limits.AGE)] | None = Field(
         None, description="the oldest age; that of the data, or of a list of rates"
     )
     female_share: Annotated[float, Field(gt=0, le=1)] | None = Field(
         None, description="share of eggs that count: 0.5 of those from a curve, all of `fecundity`"
     )
     egg_stage: bool = Field(False, description="vital rates: give eggs a class of their own, lasting a year")
-    growth: Literal["von-bertalanffy", "gompertz", "logistic"] = Field(
+    growth: GrowthCurve = Field(
         "von-bertalanffy", description="vital rates: the curve that Linf, K and t0 belong to"
     )
     maturity_age: Annotated[int, Field(ge=1)] = Field(
@@ -67,13 +57,11 @@ class Leslie(Model):
     removals: Literal["conditional", "additive"] = Field(
         "conditional", description="crowding: survival is S (1 - share removed), or additively S - share"
     )
-    newborn: Annotated[tuple[str, ...], BeforeValidator(_names)] = Field(
-        (), description="matrix: the classes that offspring enter; the first"
-    )
+    newborn: Names = Field((), description="matrix: the classes that offspring enter; the first")
     first_entry: Literal["reproduction", "survival"] | None = Field(
         None, description="matrix: what the top left entry is; reproduction in a matrix by age"
     )
-    fecundity_cv: Positive | None = Field(
+    fecundity_cv: PositiveFloat | None = Field(
         None, description="matrix: makes each fecundity uncertain by this CV"
     )
     sample_size: Annotated[float, Field(ge=1)] | None = Field(
@@ -130,32 +118,23 @@ class Leslie(Model):
         elif "time" in table:
             series.trend(graph)
 
-    def derive(self, table: Table, draws: "xr.Dataset") -> Mapping[str, "xr.DataArray"]:
-        return _module("results").derived(self.form(table), draws)
-
     def population(self, table: Table, draws: Draws, start: Mapping[str, Any]) -> Population:
         return self.form(table).population(draws, start)
 
     def analyses(self) -> Mapping[str, Callable[..., "Analysis"]]:
-        found = _module("analyses")
+        found = self._part("analyses")
         names = ("elasticities", "sensitivities", "structure", "loops", "equilibrium")
         return {name: getattr(found, name) for name in names}
 
-    def equations(self, table: Table) -> Sequence[str]:
-        return [*self.form(table).equations(), *series.equations(table)]
-
-    def findings(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
-        return _module("results").findings(self.form(table), draws)
-
-    def cautions(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
-        return _module("results").cautions(self.form(table), draws)
-
-    def charts(self, table: Table, draws: "xr.Dataset", replicates: "xr.Dataset") -> Sequence["Chart"]:
-        return _module("figures").charts(self.form(table), draws)
-
     def labels(self, table: Table) -> Mapping[str, str]:
-        length, weight = (f" ({unit})" if unit else "" for unit in self.form(table).units)
+        form = self.form(table)
+        length, weight = (f" ({unit})" if unit else "" for unit in form.units)
+        by_weight = isinstance(form, Crowded) or "biomass" in table
         return {
+            "harvest": f"Biomass removed{weight}" if by_weight else "Number of fish removed",
+            "weight": f"Weight of a fish{weight}",
+            "survival_elasticity": "Elasticity of lambda to a class's survival",
+            "fecundity_elasticity": "Elasticity of lambda to a class's fecundity",
             "length": f"Length at the oldest age{length}",
             "biomass": f"Biomass{weight}",
             "abundance": "Number of fish",
@@ -193,7 +172,3 @@ class Leslie(Model):
     def processes(self) -> Sequence[str]:
         acts = self.density_dependent_growth or "beta" in self.priors
         return ("density-dependent growth",) if acts and not self.fixes("beta", 0) else ()
-
-
-def _module(name: str) -> ModuleType:
-    return import_module(f"bayesfish.families.leslie.{name}")  # needs xarray, which `read` does without

@@ -1,25 +1,29 @@
 """A Leslie model's growth rate, structure and equilibrium, in numbers and in words."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import xarray as xr
 
 from bayesfish.common import limits
 from bayesfish.common.wording import chance, estimate, figure, listing
 from bayesfish.dynamics.leslie import LifeCycle
+from bayesfish.families.draws import arrays
+from bayesfish.families.leslie import series
 from bayesfish.families.leslie.crowded import Crowded
 from bayesfish.families.leslie.data import density_role
 from bayesfish.families.leslie.forms import Form, Trend
 from bayesfish.families.leslie.matrix import Matrix
 from bayesfish.families.leslie.vital_rates import VitalRates
+from bayesfish.tables.table import Table
+
+if TYPE_CHECKING:
+    from bayesfish.families.leslie.model import Leslie
 
 NO_LOOPS = (
     "Loop elasticities are not given: some class can be reached by more than one path, so the life cycle has "
     "no single division into loops."
 )
-
-
-def arrays(draws: xr.Dataset) -> dict[str, np.ndarray]:
-    return {str(name): variable.to_numpy() for name, variable in draws.items()}
 
 
 def life_cycle(form: Form, p: dict[str, np.ndarray]) -> LifeCycle:
@@ -41,9 +45,9 @@ def labelled(values: np.ndarray, **labels: list[int] | list[str]) -> xr.DataArra
     return xr.DataArray(values, labels, (*labels, "draw"))
 
 
-def derived(form: Form, draws: xr.Dataset) -> dict[str, xr.DataArray]:
+def derive(model: "Leslie", table: Table, draws: xr.Dataset) -> dict[str, xr.DataArray]:
     """What follows from each draw. The matrix of a crowded population is left to the analyses."""
-    p = arrays(draws)
+    form, p = model.form(table), arrays(draws)
     solved = form.solved(p)
     found = {
         name: labelled(values) if values.ndim == 1 else labelled(values, length_age=list(range(len(values))))
@@ -70,7 +74,12 @@ def derived(form: Form, draws: xr.Dataset) -> dict[str, xr.DataArray]:
     return {name: variable for name, variable in found.items() if name not in p}
 
 
-def findings(form: Form, draws: xr.Dataset) -> list[str]:
+def equations(model: "Leslie", table: Table) -> list[str]:
+    return [*model.form(table).equations(), *series.equations(table)]
+
+
+def findings(model: "Leslie", table: Table, draws: xr.Dataset) -> list[str]:
+    form = model.form(table)
     if isinstance(form, Crowded):
         return _crowding_findings(form, draws)
     rate = draws["lambda"]
@@ -109,7 +118,8 @@ def _crowding_findings(form: Crowded, draws: xr.Dataset) -> list[str]:
     return said
 
 
-def cautions(form: Form, draws: xr.Dataset) -> list[str]:
+def cautions(model: "Leslie", table: Table, draws: xr.Dataset) -> list[str]:
+    form = model.form(table)
     if isinstance(form, Crowded):
         return _crowding_cautions(form, draws)
     if isinstance(form, Trend):
@@ -152,8 +162,7 @@ def cautions(form: Form, draws: xr.Dataset) -> list[str]:
     where(
         (draws["damping_ratio"] < 1 + 1e-9) & draws["elasticity"].notnull().all("entry"),
         "The age structure cycles instead of settling, as when fish breed at only one age. Lambda is the "
-        "average growth over a cycle, and the stable structure is kept only by a population that starts in "
-        "it.",
+        "average growth over a cycle, and only a population that starts in the stable structure keeps it.",
     )
     if "s0" in draws:
         where(draws["s0"] > 1 + 1e-9, "The solved first-year survival is above 1, which is impossible.")

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesfish.dynamics.crowding import Crowding
 from bayesfish.dynamics.maths import Value, exp, log, sqrt
+from bayesfish.families import tidying
 from bayesfish.families.leslie.data import density_role
 from bayesfish.families.parameters import Parameter
 from bayesfish.families.priors import beta, lognormal
@@ -18,11 +19,6 @@ PROCESS_ERROR = Parameter(
     "sigma_process", lognormal(0.15, 0.6), "SD of yearly deviations in log density", may_be_lower=True
 )
 _SURVEY_ERROR = Parameter("sigma_index", lognormal(0.15, 0.6), "log-scale error of the series of density")
-
-
-def years(table: Table) -> np.ndarray:
-    """Every year from the first of the data to the last."""
-    return np.arange(int(np.floor(table["time"].min())), int(np.floor(table["time"].max())) + 1)
 
 
 def scales(table: Table) -> tuple[float, float, float]:
@@ -58,7 +54,7 @@ def growth_parameters(table: Table) -> list[Parameter]:
 
 def trend(graph: "Graph") -> None:
     """Density grows by lambda, with process error."""
-    span, sigma = years(graph.table), graph["sigma_process"]
+    span, sigma = tidying.every_year(graph.table), graph["sigma_process"]
     deviations = _deviations(graph, "sigma_process", "deviation", span + 1)
 
     def step(state: Value, deviation: Value) -> list[Value]:
@@ -75,7 +71,7 @@ def crowded_growth(graph: "Graph", model: Crowding) -> None:
     """
     import pymc as pm
 
-    table, span, before = graph.table, years(graph.table), model.last_age
+    table, span, before = graph.table, tidying.every_year(graph.table), model.last_age
     lived = np.arange(span[0] - before, span[-1] + 2)
     states = _stationary(graph, log(graph["mean_density"]), "rho", "sigma_process", "deviation", lived)
     # Were these independent, any run of good years would be put down to a latent fall in density.
@@ -135,7 +131,7 @@ def _with_first(first: Value, later: Value) -> Value:
 
 
 def _year_of(table: Table, rows: np.ndarray) -> np.ndarray:
-    return np.asarray(np.floor(table["time"][rows]).astype(int) - years(table)[0])
+    return np.asarray(tidying.whole_years(table)[rows] - tidying.every_year(table)[0])
 
 
 def _observe_density(graph: "Graph", states: Value) -> None:
@@ -143,7 +139,7 @@ def _observe_density(graph: "Graph", states: Value) -> None:
     import pymc as pm
 
     table, role = graph.table, density_role(graph.table)
-    graph.report("density", exp(states[:-1]), time=list(years(table)))
+    graph.report("density", exp(states[:-1]), time=list(tidying.every_year(table)))
     graph.report("density_end", exp(states[-1]))
     seen = _year_of(table, table.observations(role)["row"].to_numpy())
     graph.observe(role, pm.LogNormal, mu=states[seen], sigma=graph["sigma_index"] + np.zeros(len(seen)))

@@ -11,6 +11,7 @@ from pydantic import Field
 from bayesfish.common import limits
 from bayesfish.common.wording import estimate, listing
 from bayesfish.dynamics.maths import Value, exp
+from bayesfish.families import tidying
 from bayesfish.families.charts import Chart, Mark, Points
 from bayesfish.families.life_history.columns import AGE, AgeRange, age_text, within
 from bayesfish.families.life_history.regression import Regression, Values
@@ -63,8 +64,7 @@ class CatchCurve(Regression):
         if not len(table):
             return table
         if "unused" in table:
-            frame = table.frame.assign(count=_all_counts(table)).drop(columns="unused")
-            table = replace(table, frame=frame)
+            table = tidying.without(table.with_columns({"count": _all_counts(table)}), ["unused"])
         if np.isnan(table["age"]).all() or ("count" in table and np.isnan(table["count"]).all()):
             table.refuse("no row has both an age and a count, so there is nothing to fit")
         table = self._one_sample(table.set_aside(np.isnan(table["age"]), "age is missing"))
@@ -100,7 +100,7 @@ class CatchCurve(Regression):
                 f"the table holds {several}. Pool them into one curve with --set pool=true, or fit each "
                 f"separately with --by {'year' if len(years) > 1 else 'COLUMN'}"
             )
-        table = replace(table, frame=table.frame.drop(columns="time", errors="ignore"))
+        table = tidying.without(table, ["time"])
         if "count" not in table:
             return _tallied(table)
         if repeated and not _has_fractions(table):

@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
 from bayesfish.common.errors import InputError
+from bayesfish.common.options import Names
 from bayesfish.common.wording import estimate
 from bayesfish.dynamics.life_history import LOGIT_95, maturity_logit, ogive
 from bayesfish.dynamics.maths import Value, maximum
@@ -16,7 +17,7 @@ from bayesfish.families.life_history.columns import AGE, LENGTH
 from bayesfish.families.life_history.maturity_labels import as_numbers
 from bayesfish.families.life_history.regression import Regression, Values
 from bayesfish.families.parameters import Parameter
-from bayesfish.families.priors import Earlier, lognormal, parse_prior
+from bayesfish.families.priors import Earlier, about, parse_prior
 from bayesfish.tables.assembly import assemble
 from bayesfish.tables.roles import Role
 from bayesfish.tables.sheets import Reading, Sheet
@@ -38,11 +39,6 @@ COUNT = Role(
 )
 
 
-def _labels(value: Any) -> list[str]:
-    parts = value if isinstance(value, list | tuple) else str(value).split(",")
-    return [str(part).strip() for part in parts]
-
-
 class Maturity(Regression):
     """A logistic curve of the share mature. L50 and L95 are in the data's unit; by age, A50 and A95."""
 
@@ -53,7 +49,7 @@ class Maturity(Regression):
     against: Literal["length", "age"] | None = Field(
         None, description="length or age; length unless only age is given"
     )
-    mature: Annotated[list[str], BeforeValidator(_labels), Field(min_length=1)] | None = Field(
+    mature: Annotated[Names, Field(min_length=1)] | None = Field(
         None, description="the labels or stages that count as mature, as in ripe,spent"
     )
 
@@ -106,10 +102,10 @@ class Maturity(Regression):
         unit = table.unit(x) or "years" * (x == "age")
         usual = (float(np.average(table[x], weights=_examined(table))) or 1.0) if len(table) else 0
         return [
-            Parameter(half, lognormal(usual, 1) if usual else None, f"{x} at 50% maturity", unit),
+            Parameter(half, about(usual, 1), f"{x} at 50% maturity", unit),
             Parameter(most, None, f"{x} at 95% maturity", unit)
             if most in self.priors or not (usual or "spread" in self.priors)
-            else Parameter("spread", lognormal(usual / 4, 1) if usual else None, f"{most} - {half}", unit),
+            else Parameter("spread", about(usual / 4, 1), f"{most} - {half}", unit),
         ]
 
     def parameters(self, table: Table) -> Sequence[Parameter]:

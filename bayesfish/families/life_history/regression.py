@@ -8,6 +8,7 @@ import numpy as np
 from bayesfish.dynamics.maths import Value, log
 from bayesfish.families.charts import Band, Chart, Line, Mark, Panel, Points
 from bayesfish.families.distributions import Z95
+from bayesfish.families.draws import arrays
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Parameter
 from bayesfish.families.priors import lognormal
@@ -94,7 +95,7 @@ class Regression(Model):
 
     def curve_draws(self, table: Table, draws: "xr.Dataset", x: np.ndarray) -> np.ndarray:
         """The curve at `x` for every draw, (x, draws)."""
-        p = {each.name: draws[each.name].to_numpy() for each in self.curve_parameters(table)}
+        p = arrays(draws[[each.name for each in self.curve_parameters(table)]])
         return np.asarray(self.expected(table, x[:, None], p))
 
     def equations(self, table: Table) -> Sequence[str]:

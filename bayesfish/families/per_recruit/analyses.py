@@ -1,8 +1,6 @@
 """What other size limits and fishing rates would give."""
 
 import math
-import operator
-import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -11,13 +9,13 @@ import xarray as xr
 from pydantic import Field
 
 from bayesfish.common import limits as sizes
-from bayesfish.common.errors import InputError, unknown
+from bayesfish.common.errors import InputError
 from bayesfish.common.options import Grid
 from bayesfish.common.wording import chance, estimate, figure
 from bayesfish.dynamics.per_recruit import Fishery
 from bayesfish.families.analysis import Analysis
 from bayesfish.families.charts import Chart
-from bayesfish.families.per_recruit import figures
+from bayesfish.families.per_recruit import figures, goals
 from bayesfish.families.per_recruit.model import check_slot
 from bayesfish.families.per_recruit.results import USUAL_SPR, rate_in_words
 from bayesfish.families.per_recruit.stock import Stock, ratio
@@ -29,8 +27,6 @@ if TYPE_CHECKING:
 Varied = Literal["min_length", "max_length"]
 Length = Annotated[float, Field(ge=0)]
 
-_CONDITION = re.compile(r"\s*(\w+)\s*([<>]=?)\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*(%?)\s*")
-_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _OVER_LIMITS = ("limit", "draw")
 
 
@@ -62,7 +58,7 @@ def size_limits(
     found = changes | found
     usual = [f"{stock.spawning}_change >= 25%"] * bool(stock.spawning) + ["yield_change >= -5%"]
     goal = " and ".join(usual) if goal is None else goal
-    found = {"goal_met": _met(goal, found)} | found if goal else found
+    found = {"goal_met": goals.met(goal, found)} | found if goal else found
     values = xr.Dataset({name: (_OVER_LIMITS, each) for name, each in found.items()}, {"limit": lengths})
     return Analysis(values, figures.by_limit(stock, values, vary, goal), _advice(stock, values, goal) + said)
 
@@ -224,37 +220,10 @@ def _round_steps(low: float, high: float, most: int) -> np.ndarray:
     return np.array([float(f"{count * step:.12g}") for count in counts])
 
 
-def _met(goal: str, found: Mapping[str, np.ndarray]) -> np.ndarray:
-    """Whether every comparison in `goal` holds. One with a quantity that does not exist fails."""
-    sizes.within(len(goal), sizes.TEXT, "characters in a goal", "shorten it")
-    met = []
-    for part in re.split(r"\band\b", goal):
-        if not (parsed := _CONDITION.fullmatch(part)):
-            raise InputError(
-                f"cannot read the goal {goal!r}; write it as in eggs_change >= 25% and yield_change >= -5%"
-            )
-        name, sign, number, percent = parsed.groups()
-        if name not in found:
-            raise InputError(f"goal: {unknown('quantity', name, found)}")
-        met.append(_COMPARISONS[sign](found[name].round(12), float(number) / (100 if percent else 1)))
-    return np.asarray(np.all(met, axis=0))
-
-
-def _in_words(goal: str) -> str:
-    words = {
-        "_change": " change",
-        ">=": " of at least ",
-        "<=": " of at most ",
-        ">": " above ",
-        "<": " below ",
-    }
-    return " ".join(re.sub("|".join(words), lambda sign: words[sign[0]], goal).replace("_", " ").split())
-
-
 def _advice(stock: Stock, values: xr.Dataset, goal: str) -> list[str]:
     if not goal:
         return []
-    chances, goal = values["goal_met"].mean("draw"), _in_words(goal)
+    chances, goal = values["goal_met"].mean("draw"), goals.in_words(goal)
     if not chances.any():
         return [f"None of these limits meets the goal ({goal})."]
     best = values.isel(limit=int(chances.to_numpy().argmax()))
@@ -277,7 +246,7 @@ def _advice(stock: Stock, values: xr.Dataset, goal: str) -> list[str]:
 def _percent(change: xr.DataArray) -> str:
     if change.size == 1 and change.notnull().all():
         return f"{figure(round(100 * change.item(), 1))}%"
-    return estimate((100 * change).round(1), "%").replace(" %", "%")
+    return estimate((100 * change).round(1), "%")
 
 
 def _fish_at(stock: Stock, lengths: np.ndarray) -> dict[str, np.ndarray]:

@@ -1,12 +1,9 @@
 """The table by age that the per-recruit family can read, and what it refuses."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from bayesfish.common import limits
 from bayesfish.common.errors import Problems
-from bayesfish.families.life_curves import OLDEST
+from bayesfish.families import tidying
 from bayesfish.tables.roles import Role
 from bayesfish.tables.table import Table
 
@@ -31,9 +28,10 @@ MORTALITY = {"natural_mortality": "M", "conditional_mortality": "n"}
 
 def checked(table: Table) -> Table:
     """`table` in order of age; refused unless it has one complete row for every age."""
-    blank = [name for name in table.frame if name != "age" and table.frame[name].isna().all()]
-    table = replace(table, frame=table.frame.drop(columns=blank))
-    table = table.noting(*(f"{name} has no values, so it is not used." for name in blank))
+    blank = tidying.blank_columns(table, but="age")
+    table = tidying.without(table, blank).noting(
+        *(f"{name} has no values, so it is not used." for name in blank)
+    )
     table.refuse_rows(np.isnan(table["age"]), "age", "the age is blank; fill it in or delete the row")
     table.refuse_rows(
         table.frame["age"].duplicated(),
@@ -44,7 +42,7 @@ def checked(table: Table) -> Table:
     table = table.take(np.argsort(table["age"]))
     if len(table) < 2 or len(table.frame.columns) < 2:
         table.refuse("a table by age needs two or more ages, and their length, weight, maturity or eggs")
-    limits.within(table["age"][-1], OLDEST, f"years of age in {table.source}", "look for a mistyped age")
+    tidying.check_ages(table)
     if all(role in table for role in MORTALITY):
         table.refuse("natural mortality is given both as M and as a conditional rate; keep only one column")
     problems, oldest = Problems(), table["age"] == table["age"][-1]

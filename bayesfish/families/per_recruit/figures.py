@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from bayesfish.families.charts import Band, Chart, Line, Mark, Panel, Reference, Surface
+from bayesfish.families.per_recruit import goals
 from bayesfish.families.per_recruit.stock import Stock
 
 
@@ -24,10 +25,10 @@ def by_limit(stock: Stock, values: xr.Dataset, vary: str, goal: str) -> list[Cha
     if goal and values.sizes["draw"] > 1:
         met = Line(x, values["goal_met"].mean("draw").to_numpy())
         panels.append(Panel(label, "Probability of meeting the goal", [met, *marker], y_limits=(0, 1.02)))
-    caption = (
-        f"The stock at equilibrium, {stock.basis}, at today's fishing rate. Spawning is summed over the age "
-        "structure."
-    ) + f" The goal is {goal}." * bool(goal)
+    caption = f"The stock at equilibrium, {stock.basis}, at today's fishing rate."
+    caption += " Spawning is summed over the age structure."
+    if goal:
+        caption += f" The goal is: {goals.in_words(goal)}."
     return [Chart("size-limits", "Yield and spawning against the size limit", caption, panels)]
 
 
@@ -35,10 +36,8 @@ def by_limit_and_rate(stock: Stock, values: xr.Dataset, vary: str) -> list[Chart
     lengths, rates = values["limit"].to_numpy(), values["F"].to_numpy()
     if len(rates) < 2:
         return []
-    x_label, today = (
-        "Fishing mortality F (per year)",
-        Reference(x=float(np.median(stock.F)), label="Today's F"),
-    )
+    x_label = "Fishing mortality F (per year)"
+    today = Reference(x=float(np.median(stock.F)), label="Today's F")
     shown = np.unique(np.linspace(0, len(lengths) - 1, 3).round().astype(int))
     panels = []
     for name, label in _labels(stock).items():

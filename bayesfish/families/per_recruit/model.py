@@ -1,16 +1,15 @@
 """The `per-recruit` family: yield and eggs from a life history, under a size limit."""
 
 from collections.abc import Callable, Mapping, Sequence
-from importlib import import_module
-from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PositiveFloat, model_validator
 
+from bayesfish.common import limits
 from bayesfish.common.errors import InputError
 from bayesfish.common.options import Grid
 from bayesfish.families import life_curves as curves
-from bayesfish.families.life_curves import OLDEST, any_named, named, one_of
+from bayesfish.families.life_curves import GrowthCurve, any_named, named, one_of
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Parameter
 from bayesfish.families.per_recruit import data
@@ -23,8 +22,8 @@ if TYPE_CHECKING:
     from bayesfish.families.analysis import Analysis
     from bayesfish.families.charts import Chart
 
-type Positive = Annotated[float, Field(gt=0)]
-type Age = Annotated[int, Field(ge=0, le=OLDEST)]
+
+type Age = Annotated[int, Field(ge=0, le=limits.AGE)]
 
 _RATES = {
     "M": "instantaneous natural mortality",
@@ -45,19 +44,20 @@ class PerRecruit(Model):
     """
 
     family: ClassVar[str] = "per-recruit"
+    package: ClassVar[str] = __package__
 
     min_length: Annotated[float, Field(ge=0)] = Field(0.0, description="today's minimum size limit")
-    max_length: Positive | None = Field(None, description="today's greatest length that may be kept")
+    max_length: PositiveFloat | None = Field(None, description="today's greatest length that may be kept")
     protected: Grid | None = Field(None, description="the two ends of today's protected slot")
-    growth: Literal["von-bertalanffy", "gompertz", "logistic"] = Field(
-        "von-bertalanffy", description="the curve that Linf, K and t0 belong to"
-    )
+    growth: GrowthCurve = Field("von-bertalanffy", description="the curve that Linf, K and t0 belong to")
     first_age: Age | None = Field(None, description="age of the recruits; the table's first, or 1")
     last_age: Age | None = Field(
         None, description="end of life; the table's last age, or that which 1 in 1,000 reach unfished"
     )
-    recruits: Positive | None = Field(None, description="number of recruits that results are for; 1")
-    recruit_weight: Positive | None = Field(None, description="their total weight, in place of their number")
+    recruits: PositiveFloat | None = Field(None, description="number of recruits that results are for; 1")
+    recruit_weight: PositiveFloat | None = Field(
+        None, description="their total weight, in place of their number"
+    )
     female_share: Annotated[float, Field(gt=0, le=1)] = Field(
         0.5, description="share of fish that are female"
     )
@@ -102,7 +102,7 @@ class PerRecruit(Model):
         if last is None and isinstance(listed, list) and len(listed) > 1:
             last = first + len(listed)
         last = last if self.last_age is None else self.last_age
-        if (OLDEST if last is None else last) <= first:
+        if (limits.AGE if last is None else last) <= first:
             raise InputError(f"last_age must be above first_age, which is {first}; raise it")
         return first, last
 
@@ -173,11 +173,8 @@ class PerRecruit(Model):
     def check_source(self, name: str, source: Model) -> None:
         curves.check_source(self.growth, name, source)
 
-    def derive(self, table: Table, draws: "xr.Dataset") -> Mapping[str, "xr.DataArray"]:
-        return _module("results").today(self, table, draws)
-
     def analyses(self) -> Mapping[str, Callable[..., "Analysis"]]:
-        found = _module("analyses")
+        found = self._part("analyses")
         return {
             "limits": found.size_limits,
             "yield": found.surface,
@@ -185,17 +182,8 @@ class PerRecruit(Model):
             "shortcut": found.shortcut,
         }
 
-    def equations(self, table: Table) -> Sequence[str]:
-        return _module("results").equations(self, table)
-
-    def findings(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
-        return _module("results").findings(self, table, draws)
-
-    def cautions(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
-        return _module("results").cautions(self, table, draws)
-
     def charts(self, table: Table, draws: "xr.Dataset", replicates: "xr.Dataset") -> Sequence["Chart"]:
-        return _module("analyses").usual_charts(self, table, draws)
+        return self._part("analyses").usual_charts(self, table, draws)
 
     def labels(self, table: Table) -> Mapping[str, str]:
         length, weight = self.length_unit or table.unit("length"), self.weight_unit or table.unit("weight")
@@ -218,6 +206,13 @@ class PerRecruit(Model):
             "Fmax": "F at which yield peaks",
             "F40": "F that leaves a spawning potential ratio of 0.4",
             "balance_limit": f"Minimum length at which production equals yield{length}",
+            "limit": f"Size limit{length}",
+            "goal_met": "The goal is met",
+            "F_spr": "F that leaves the chosen spawning potential ratio",
+            "yield_change": "Change in yield, as a share of today's",
+            "stock_change": "Change in stock weight, as a share of today's",
+            "eggs_change": "Change in eggs, as a share of today's",
+            "spawning_stock_change": "Change in spawning stock, as a share of today's",
         }
 
 
@@ -227,10 +222,6 @@ def check_slot(min_length: float, max_length: float | None, protected: Sequence[
         raise InputError(f"max_length {max_length:g} is not above min_length {min_length:g}; widen the slot")
     if protected is not None and not (len(protected) == 2 and 0 <= protected[0] < protected[1]):
         raise InputError("protected takes the two ends of the slot, the shorter first, as in [300, 380]")
-
-
-def _module(name: str) -> ModuleType:
-    return import_module(f"bayesfish.families.per_recruit.{name}")  # needs xarray, which `read` does without
 
 
 def _rate(name: str, default: Sequence[float] | None = None, ages: Sequence[int] = ()) -> Parameter:

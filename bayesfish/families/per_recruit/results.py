@@ -23,7 +23,7 @@ _ABSENT = {
 }
 
 
-def today(model: "PerRecruit", table: Table, draws: xr.Dataset) -> dict[str, xr.DataArray]:
+def derive(model: "PerRecruit", table: Table, draws: xr.Dataset) -> dict[str, xr.DataArray]:
     """Every way of writing the mortality, what the stock gives, and its reference points."""
     stock = Stock(model, table, draws)
     fishery, total = stock.fishery(), stock.fished_M + stock.F

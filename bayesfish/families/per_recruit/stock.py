@@ -12,7 +12,7 @@ from bayesfish.common.errors import InputError
 from bayesfish.common.wording import chance, figure, listing
 from bayesfish.dynamics.life_history import allometry
 from bayesfish.dynamics.per_recruit import Cohort, Fishery, Limit, instantaneous
-from bayesfish.families.life_curves import OLDEST, length_at, share_mature
+from bayesfish.families.life_curves import length_at, share_mature
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ class Stock:
         first, last = model.age_range(table)
         if last is None:
             last = first + int(np.ceil(np.log(1000) / max(np.median(natural), 1e-9)))
-            limits.within(last, OLDEST, "years of life at this natural mortality", "set last_age")
+            limits.within(last, limits.AGE, "years of life at this natural mortality", "set last_age")
         self.ages = np.arange(first, last + 1)
         self.M = np.broadcast_to(natural, (last - first, natural.shape[-1]))
         self.cohort = self._cohort()

@@ -8,7 +8,7 @@ from bayesfish.dynamics.curve import Curve
 from bayesfish.dynamics.recruitment import CURVES
 from bayesfish.families.curves import curve_option, own_parameters
 from bayesfish.families.parameters import Parameter
-from bayesfish.families.priors import Distribution, lognormal
+from bayesfish.families.priors import about, lognormal
 
 CurveOption = Annotated[str | Curve, *curve_option(CURVES)]
 CHOICES = "independent, ricker, beverton-holt, shepherd, depensatory or constant"
@@ -22,18 +22,15 @@ def curve_parameters(curve: str | Curve, stock: float, recruits: float) -> list[
     if isinstance(curve, Curve):
         return own_parameters(curve)
 
-    def about(median: float) -> Distribution | None:
-        return lognormal(median, 1.5) if median > 0 else None
-
     per_stock = 1 / stock if stock > 0 else 0.0
     # At beta S = 1 crowding halves recruitment or so, and the priors put the usual stock there.
     slope = recruits * per_stock * (2 if "beta" in CURVES[curve].parameters else 1)
     known = (
-        Parameter("alpha", about(slope), "productivity without crowding", "recruits per unit of stock"),
-        Parameter("beta", about(per_stock), "strength of density dependence", "per unit of stock"),
+        Parameter("alpha", about(slope, 1.5), "productivity without crowding", "recruits per unit of stock"),
+        Parameter("beta", about(per_stock, 1.5), "strength of density dependence", "per unit of stock"),
         Parameter("shape", lognormal(1.3, 0.5), "Shepherd shape (1 is Beverton-Holt, and above 1 is domed)"),
         Parameter("depensation", lognormal(0.7, 0.7), "depensation (0 is Beverton-Holt)", may_be_lower=True),
-        Parameter("recruitment", about(recruits), "median recruitment", "unit of recruits"),
+        Parameter("recruitment", about(recruits, 1.5), "median recruitment", "unit of recruits"),
     )
     return [each for each in known if each.name in CURVES[curve].parameters]
 

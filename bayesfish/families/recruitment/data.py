@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesfish.common import limits
 from bayesfish.common.wording import listing
+from bayesfish.families import tidying
 from bayesfish.tables.roles import Role
 from bayesfish.tables.table import Table
 
@@ -55,7 +55,7 @@ class Pairs:
 
 def years_of(table: Table) -> np.ndarray:
     """The year of each row; without a time column, rows count up to -1."""
-    return np.floor(table["time"]).astype(int) if "time" in table else np.arange(-len(table), 0)
+    return tidying.whole_years(table) if "time" in table else np.arange(-len(table), 0)
 
 
 def checked(table: Table, lag: int, autocorrelation: bool) -> Table:
@@ -107,13 +107,7 @@ def checked(table: Table, lag: int, autocorrelation: bool) -> Table:
 def _check_years(table: Table, need: str) -> None:
     if "time" not in table:
         table.refuse(f"{need} needs the years; head a column `year`, or name it with --column time=NAME")
-    years = years_of(table)
-    limits.within(np.ptp(years), limits.YEARS, f"years in {table.source}", "look for a mistyped year")
-    table.refuse_rows(
-        np.diff(years, prepend=years[0] - 1) == 0,
-        "time",
-        f"{need} needs one row a year; merge this year's rows",
-    )
+    tidying.check_yearly(table, f"{need} needs one row a year")
 
 
 def _lagged(table: Table, lag: int) -> Table:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayesfish.families.charts import Band, Chart, Line, Mark, Panel, Points, Reference
+from bayesfish.families.draws import arrays
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:
@@ -15,8 +16,7 @@ if TYPE_CHECKING:
 def charts(model: "Recruitment", table: Table, draws: xr.Dataset, replicates: xr.Dataset) -> list[Chart]:
     found = [curve_chart(model, table, draws)]
     if "time" in table:
-        pairs, residuals = model.pairs(table), draws["residual"].to_numpy()
-        lower, median, upper = np.quantile(residuals, [0.025, 0.5, 0.975], axis=1)
+        pairs = model.pairs(table)
         marks: list[Mark] = [Points(pairs.years, pairs.recruits, "observed")]
         if "recruits" in replicates:
             marks.insert(0, Band(pairs.years, replicates["recruits"], "predicted from the stock"))
@@ -25,7 +25,7 @@ def charts(model: "Recruitment", table: Table, draws: xr.Dataset, replicates: xr
             Panel(
                 "Year",
                 "Residual (log scale)",
-                [Points(pairs.years, median, "", lower, upper), Reference(y=0)],
+                [Points.of_draws(pairs.years, draws["residual"]), Reference(y=0)],
             ),
         ]
         caption = (
@@ -45,7 +45,7 @@ def stock_range(model: "Recruitment", table: Table, draws: xr.Dataset, points: i
 
 def curve_chart(model: "Recruitment", table: Table, draws: xr.Dataset) -> Chart:
     stock, labels = stock_range(model, table, draws, 120), model.labels(table)
-    median = model.relation.recruits(stock[:, None], {str(k): each.to_numpy() for k, each in draws.items()})
+    median = model.relation.recruits(stock[:, None], arrays(draws))
     marks: list[Mark] = [Band(stock, median, "median curve")]
     if len(table):
         marks.append(Points(model.pairs(table).stock, model.pairs(table).recruits, "observed"))

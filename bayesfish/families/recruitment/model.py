@@ -2,21 +2,21 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from importlib import import_module
-from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from bayesfish.common import limits
 from bayesfish.common.errors import InputError
+from bayesfish.common.options import Names
 from bayesfish.dynamics.maths import Value
 from bayesfish.dynamics.population import Draws, Population
 from bayesfish.dynamics.recruitment import RecruitmentCurve, recruitment_curve
+from bayesfish.families.draws import arrays
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Parameter
-from bayesfish.families.priors import lognormal, normal
+from bayesfish.families.priors import level, lognormal, normal
 from bayesfish.families.recruitment import data, residuals
 from bayesfish.families.recruitment.curves import CHOICES, CurveOption, curve_parameters, refuse_taken_names
 from bayesfish.families.recruitment.population import ReturningRun
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from bayesfish.families.analysis import Analysis
-    from bayesfish.families.charts import Chart
     from bayesfish.families.graph import Graph
 
 _TAKEN = (
@@ -42,6 +41,7 @@ class Recruitment(Model):
     """A stock-recruit curve with lognormal error. Stock and recruits keep the data's units."""
 
     family: ClassVar[str] = "recruitment"
+    package: ClassVar[str] = __package__
     joined_on_time: ClassVar[bool] = True
 
     curve: CurveOption = Field("ricker", description=CHOICES)
@@ -51,12 +51,7 @@ class Recruitment(Model):
     autocorrelation: bool = Field(
         False, description="AR(1) residuals, so that good and bad years come in runs"
     )
-    covariates: tuple[str, ...] = Field((), description="headings of the columns that act on log recruits")
-
-    @field_validator("covariates", mode="before")
-    @classmethod
-    def _listed(cls, given: Any) -> Any:
-        return [name.strip() for name in given.split(",")] if isinstance(given, str) else given
+    covariates: Names = Field((), description="headings of the columns that act on log recruits")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -126,7 +121,7 @@ class Recruitment(Model):
         if len(table):
             pairs = self.pairs(table)
             stock = float(pairs.stock.mean())
-            recruits = float(np.exp(np.log(pairs.recruits).mean()))
+            recruits = level(pairs.recruits)
         parameters = curve_parameters(self.curve, stock, recruits)
         if "covariates" in table:
             parameters.append(
@@ -169,7 +164,7 @@ class Recruitment(Model):
 
     def residuals(self, table: Table, draws: "xr.Dataset") -> np.ndarray:
         """Log recruits less their log median, (pairs, draws)."""
-        pairs, p = self.pairs(table), {str(name): each.to_numpy() for name, each in draws.items()}
+        pairs, p = self.pairs(table), arrays(draws)
         expected = self.log_median(pairs.stock[:, None], pairs.covariates.T[..., None], p)
         return np.asarray(np.log(pairs.recruits)[:, None] - expected)
 
@@ -179,28 +174,11 @@ class Recruitment(Model):
         pairs, sigma, rho = self.pairs(table), draws["sigma"].to_numpy(), draws["rho"].to_numpy()
         return residuals.given_the_rest(pairs.years, pairs.recruits, self.residuals(table, draws), sigma, rho)
 
-    def derive(self, table: Table, draws: "xr.Dataset") -> Mapping[str, "xr.DataArray"]:
-        return _results().derive(self, table, draws)
-
     def population(self, table: Table, draws: Draws, start: Mapping[str, Any]) -> Population:
         return ReturningRun(self, table, draws, start)
 
     def analyses(self) -> Mapping[str, Callable[..., "Analysis"]]:
-        return {"yield": _results().sustainable_yield, "curve": _results().curve}
-
-    def equations(self, table: Table) -> Sequence[str]:
-        return _results().equations(self, table)
-
-    def findings(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
-        return _results().findings(self, table, draws)
-
-    def cautions(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
-        return _results().cautions(self, table, draws)
-
-    def charts(self, table: Table, draws: "xr.Dataset", replicates: "xr.Dataset") -> Sequence["Chart"]:
-        from bayesfish.families.recruitment.figures import charts
-
-        return charts(self, table, draws, replicates)
+        return {"yield": self._part("results").sustainable_yield, "curve": self._part("results").curve}
 
     def labels(self, table: Table) -> Mapping[str, str]:
         stock, recruits = (table.unit(role) or "as in the data" for role in ("stock", "recruits"))
@@ -216,7 +194,3 @@ class Recruitment(Model):
             "no_surplus": "1 if the stock cannot replace itself",
             "residual": "Log recruits less their log median",
         }
-
-
-def _results() -> ModuleType:
-    return import_module("bayesfish.families.recruitment.results")  # needs xarray, which `read` does without

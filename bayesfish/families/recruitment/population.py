@@ -5,29 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesfish.common.errors import InputError, unknown
+from bayesfish.common.errors import InputError
 from bayesfish.common.wording import listing
 from bayesfish.dynamics.population import Draws, Population
-from bayesfish.families.priors import Fixed, parse_prior
 from bayesfish.families.recruitment.data import years_of
 from bayesfish.families.recruitment.residuals import following
+from bayesfish.families.starts import starting_values
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:
     from bayesfish.families.recruitment.model import Recruitment
-
-
-def starting_values(start: Mapping[str, Any], names: list[str]) -> dict[str, float]:
-    """The numbers in a forecast's `start`, whose keys must be among `names`."""
-    values = {}
-    for name, value in start.items():
-        if name not in names:
-            raise InputError(unknown("starting value", name, names))
-        given = parse_prior(value)
-        if not isinstance(given, Fixed) or given.value < 0:
-            raise InputError(f"the starting value of {name} must be a number of at least 0, not {value!r}")
-        values[name] = given.value
-    return values
 
 
 class ReturningRun(Population):
@@ -67,9 +54,10 @@ class ReturningRun(Population):
         if "rho" in self.draws:
             self.residuals = dict(zip(returned, self.draws["residual"], strict=True))
         if "effect" in self.draws:  # where a covariate is not known, it is at its mean
-            covariates = np.nan_to_num(table.frame[table.columns("covariates")].to_numpy() - pairs.centres)
-            effects = np.tensordot(covariates[-self.delay :], self.draws["effect"], 1)
-            self.effects = dict(zip(years[-self.delay :].tolist(), effects, strict=True))
+            recent = years >= self.start - self.delay
+            covariates = table.frame[table.columns("covariates")].to_numpy()[recent] - pairs.centres
+            effects = np.tensordot(np.nan_to_num(covariates), self.draws["effect"], 1)
+            self.effects = dict(zip(years[recent].tolist(), effects, strict=True))
 
     def _unfished(self, given: Mapping[str, float]) -> Any:
         if "recruits" in given:

@@ -11,6 +11,7 @@ from bayesfish.common.options import Grid, grid
 from bayesfish.common.wording import chance, estimate, figure
 from bayesfish.families.analysis import Analysis
 from bayesfish.families.charts import Band, Chart, Panel
+from bayesfish.families.draws import arrays, finite
 from bayesfish.families.recruitment.figures import curve_chart, stock_range
 from bayesfish.tables.table import Table
 
@@ -18,15 +19,6 @@ if TYPE_CHECKING:
     from bayesfish.families.recruitment.model import Recruitment
 
 _RATES = grid("0:0.95:0.05")
-
-
-def arrays(draws: xr.Dataset) -> dict[str, np.ndarray]:
-    return {str(name): each.to_numpy() for name, each in draws.items()}
-
-
-def finite(values: np.ndarray) -> np.ndarray:
-    """`values` with NaN, the mark of a quantity that does not exist, in place of infinity."""
-    return np.where(np.isfinite(values), values, np.nan)
 
 
 def derive(model: "Recruitment", table: Table, draws: xr.Dataset) -> dict[str, xr.DataArray]:

@@ -1,14 +1,14 @@
 """What the stages family reads, and what it refuses."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from bayesfish.common import limits
 from bayesfish.common.errors import Problems
 from bayesfish.common.wording import listing
+from bayesfish.families import tidying
 from bayesfish.tables.roles import Role
 from bayesfish.tables.table import Table
 
@@ -51,12 +51,11 @@ class Removals:
 
     @classmethod
     def of(cls, model: "Stages", table: Table) -> "Removals":
-        stages, dates = list(model.stages), np.floor(table["time"]).astype(int)
+        stages, years = list(model.stages), tidying.every_year(table)
         sources = {"harvest": [stages.index(stage) for stage in model.harvested or stages]}
         sources |= {f"harvest_{stage}": [i] for i, stage in enumerate(stages)}
         columns = [column for column in sources if column in table.frame]
-        years = np.arange(dates.min(), dates.max() + 1)
-        taken = table.frame[columns].set_axis(dates).reindex(years).to_numpy(dtype=float)
+        taken = table.frame[columns].set_axis(tidying.whole_years(table)).reindex(years).to_numpy(dtype=float)
         return cls(years, columns, [sources[column] for column in columns], taken)
 
     @property
@@ -73,21 +72,14 @@ class Removals:
 def checked(model: "Stages", table: Table) -> Table:
     """`table` without its blank ends; refused if the life cycle cannot be fitted to it."""
     stages = list(model.stages)
-    for stage in observed(table, stages):
-        if table.frame[stage].isna().all():
-            table = replace(table, frame=table.frame.drop(columns=stage))
+    table = tidying.without(table, set(stages) & set(tidying.blank_columns(table, but="time")))
     if not (seen := observed(table, stages)):
         table.refuse(
             f"no column holds any of the stages ({listing(stages)}). Name one with --column "
             f"{stages[-1]}=NAME, or list your own by their headings, youngest first, with --set stages=a,b,c"
         )
-    filled, rows = np.flatnonzero(table.frame.drop(columns="time").notna().any(axis=1)), np.arange(len(table))
-    table = table.set_aside((rows < filled[0]) | (rows > filled[-1]), "blank years at an end of the series")
-    years = np.floor(table["time"])
-    limits.within(np.ptp(years), limits.YEARS, f"years in {table.source}", "look for a mistyped year")
-    table.refuse_rows(
-        np.diff(years, prepend=-np.inf) == 0, "time", "stages are counted once a year; merge this year's rows"
-    )
+    table = tidying.without_blank_ends(table)
+    tidying.check_yearly(table, "stages are counted once a year")
     if len(table) < 2:
         table.refuse("one year shows nothing of survival or recruitment; give at least two")
     problems, removals = Problems(), Removals.of(model, table)

@@ -95,9 +95,8 @@ def collapse(model: "Stages", table: Table, draws: xr.Dataset, *, strategies: St
             said.append(f"No harvest of {fish(name)} collapses the stock.")
         else:
             unless = f"; the chance that no such harvest does is {chance(never)}" if never else ""
-            said.append(
-                f"Harvesting {fish(name)} collapses the stock at a yearly {_share(100 * each)}{unless}."
-            )
+            rate = estimate(100 * each, "%")
+            said.append(f"Harvesting {fish(name)} collapses the stock at a yearly {rate}{unless}.")
     values = xr.Dataset({"collapse_rate": (("strategy", "draw"), rates)}, {"strategy": list(chosen)})
     return Analysis(values, findings=said)
 
@@ -189,9 +188,9 @@ def verdicts(values: xr.Dataset) -> list[str]:
             "." if certain else f", with a chance of {chance(share)}."
         )
         if rose.sizes["draw"]:
+            rise, rate = estimate(rose["increase_percent"], "%"), estimate(100 * rose["peak_rate"], "%")
             line += (
-                f" {'The' if certain else 'If so, the'} greatest rise is {_share(rose['increase_percent'])}, "
-                f"at a yearly rate of {_share(100 * rose['peak_rate'])}."
+                f" {'The' if certain else 'If so, the'} greatest rise is {rise}, at a yearly rate of {rate}."
             )
             safe = own["safe_rate"].where(own["increase_percent"].notnull(), 0).fillna(np.inf)
             enough = float(np.quantile(safe, 0.95, method="higher"))
@@ -209,10 +208,6 @@ def verdicts(values: xr.Dataset) -> list[str]:
             else f"The chance that harvesting {whom} raises {what} is under 1%."
         )
     return said
-
-
-def _share(percentages: np.ndarray | xr.DataArray) -> str:
-    return estimate(percentages, "%").replace(" %", "%")
 
 
 def _cycling(cycling: np.ndarray, when: str) -> list[str]:

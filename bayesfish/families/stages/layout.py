@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import BeforeValidator
 
 from bayesfish.common import limits
 from bayesfish.common.errors import InputError, Problems, unknown
+from bayesfish.common.options import names
 
 type Routes = dict[str, tuple[str, ...]]
 
@@ -19,16 +19,6 @@ FOUR_STAGE_GROUPS: Routes = {"yearling": ("Y",), "juvenile": ("J2", "J3"), "adul
 MOST_STAGES = 40
 WHOLE = ("all", "total")
 _NAME = re.compile(r"\w([\w .-]{0,38}[\w.])?")
-
-
-def names(given: Any) -> Any:
-    """A list of names, which a command line gives as `a,b`."""
-    if isinstance(given, str):
-        return [part.strip() for part in given.split(",")]
-    return [str(each) if type(each) is int else each for each in given] if isinstance(given, list) else given
-
-
-Names = Annotated[tuple[str, ...], BeforeValidator(names)]
 
 
 def sets(given: Any) -> Any:

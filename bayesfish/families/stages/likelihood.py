@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 
 from bayesfish.dynamics.maths import Value, exp, log, maximum, where
 from bayesfish.dynamics.removals import survivors
+from bayesfish.families import tidying
 from bayesfish.families.graph import Graph
 from bayesfish.families.stages.data import Removals, observed
 from bayesfish.tables.table import Table
@@ -23,7 +24,7 @@ def generate(model: "Stages", graph: Graph, table: Table) -> None:
     graph.report("abundance_at_stage", numbers[:, :-1], stage=stages, time=removals.years.tolist())
     graph.report("abundance", numbers[:, :-1].sum(axis=0), time=removals.years.tolist())
     graph.report("abundance_end", numbers[:, -1], stage=stages)
-    year = np.floor(table["time"]).astype(int) - removals.years[0]
+    year = tidying.whole_years(table) - removals.years[0]
     for i, stage in enumerate(observed(table, stages)):
         q = {"none": 1.0, "shared": graph.parameters.get("q")}.get(model.catchability)
         expected = log(graph["q"][i] if q is None else q) + states[stages.index(stage)]

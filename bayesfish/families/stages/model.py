@@ -1,30 +1,28 @@
 """The `stages` family: any life cycle, fitted to counts or indices by stage."""
 
 from collections.abc import Callable, Mapping, Sequence
-from importlib import import_module
-from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from bayesfish.common.errors import InputError
+from bayesfish.common.options import Names
 from bayesfish.dynamics.population import Draws, Population
 from bayesfish.dynamics.recruitment import recruitment_curve
 from bayesfish.dynamics.stages import LifeCycle
+from bayesfish.families import tidying
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Parameter
 from bayesfish.families.recruitment.curves import CHOICES, CurveOption, refuse_taken_names
-from bayesfish.families.stages import data, defaults, layout
+from bayesfish.families.stages import data, layout
+from bayesfish.families.stages.parameters import parameters
 from bayesfish.families.stages.population import StagePopulation
 from bayesfish.tables.roles import Role
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from bayesfish.families.analysis import Analysis
-    from bayesfish.families.charts import Chart
     from bayesfish.families.graph import Graph
 
 _TAKEN = (
@@ -43,6 +41,7 @@ class Stages(Model):
     """
 
     family: ClassVar[str] = "stages"
+    package: ClassVar[str] = __package__
     joined_on_time: ClassVar[bool] = True
 
     stages: Annotated[dict[str, tuple[str, ...]], BeforeValidator(layout.routes)] = Field(
@@ -57,7 +56,7 @@ class Stages(Model):
     )
     curve: CurveOption = Field("ricker", description=CHOICES)
     crowded_spawning: bool = Field(False, description="only S / (1 + delta S) of S adults spawn")
-    early_maturity: layout.Names = Field((), description="stages that move on sooner when spawners are few")
+    early_maturity: Names = Field((), description="stages that move on sooner when spawners are few")
     process_error: bool | None = Field(None, description="yearly lognormal deviations; on if there are data")
     catchability: Literal["none", "shared", "separate"] = Field(
         "none",
@@ -66,9 +65,7 @@ class Stages(Model):
     error: Literal["lognormal", "negative-binomial"] = Field(
         "lognormal", description="observation error; negative-binomial is for counts, and allows zeros"
     )
-    harvested: layout.Names = Field(
-        (), description="the stages that a total harvest comes from; by default all"
-    )
+    harvested: Names = Field((), description="the stages that a total harvest comes from; by default all")
     blank_harvest: Literal["refuse", "estimate"] = Field(
         "refuse", description="refuse a year with no recorded harvest, or estimate its rate"
     )
@@ -118,20 +115,17 @@ class Stages(Model):
         return table.noting(*(f"With no data, the option {name} has no part to play." for name in idle))
 
     def parameters(self, table: Table) -> Sequence[Parameter]:
-        return defaults.parameters(self, table)
+        return parameters(self, table)
 
     def generate(self, graph: "Graph", table: Table) -> None:
-        _part("likelihood").generate(self, graph, table)
-
-    def derive(self, table: Table, draws: "xr.Dataset") -> Mapping[str, "xr.DataArray"]:
-        return _part("results").derive(self, draws)
+        self._part("likelihood").generate(self, graph, table)
 
     def population(self, table: Table, draws: Draws, start: Mapping[str, Any]) -> Population:
-        year = int(np.floor(table["time"].max())) + 1 if len(table) else 0
+        year = int(tidying.every_year(table)[-1]) + 1 if len(table) else 0
         return StagePopulation(self.cycle, self.named_groups, year, draws, start)
 
     def analyses(self) -> Mapping[str, Callable[..., "Analysis"]]:
-        steady, harvest, sweeps = map(_part, ("steady", "harvesting", "sweeps"))
+        steady, harvest, sweeps = map(self._part, ("steady", "harvesting", "sweeps"))
         return {
             "overcompensation": harvest.overcompensation,
             "equilibrium": steady.equilibrium,
@@ -141,18 +135,6 @@ class Stages(Model):
             "threshold": sweeps.threshold,
             "projection": steady.projection,
         }
-
-    def equations(self, table: Table) -> Sequence[str]:
-        return _part("results").equations(self, table)
-
-    def findings(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
-        return _part("results").findings(self, table, draws)
-
-    def cautions(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
-        return _part("results").cautions(self, table, draws)
-
-    def charts(self, table: Table, draws: "xr.Dataset", replicates: "xr.Dataset") -> Sequence["Chart"]:
-        return _part("figures").charts(self, table, draws, replicates)
 
     def labels(self, table: Table) -> Mapping[str, str]:
         unit = (
@@ -168,12 +150,17 @@ class Stages(Model):
             "equilibrium_total": f"Unharvested equilibrium of all stages ({unit})",
             "R0": "Recruits that one recruit leaves, at the best density",
             "stability": "Largest eigenvalue modulus (below 1 is stable)",
-            "cycling": "1 if the unharvested stock never settles",
+            "cycling": "1 if the stock never settles",
+            "collapse_rate": "Yearly share removed that collapses the stock",
+            "overcompensation": "Some harvest leaves more fish than none",
+            "rises_at_first": "The slightest harvest leaves more fish",
+            "increase_percent": "Greatest rise in numbers (%)",
+            "peak_rate": "Yearly share removed that gives the greatest rise",
+            "safe_rate": "Yearly share removed from which there is no rise",
+            "smallest_value": "Least value tried that gives a rise",
+            "overcompensation_from": "Least value at which light harvest gives a rise",
+            "cycling_from": "Least value at which the unharvested stock cycles",
         }
 
     def tracked(self) -> Sequence[str]:
         return ("abundance",)
-
-
-def _part(name: str) -> ModuleType:
-    return import_module(f"{__package__}.{name}")  # these need xarray or PyMC, which `read` does without

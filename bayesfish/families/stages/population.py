@@ -8,7 +8,7 @@ import numpy as np
 from bayesfish.common.errors import InputError
 from bayesfish.dynamics.population import Draws, Population
 from bayesfish.dynamics.stages import LifeCycle
-from bayesfish.families.recruitment.population import starting_values
+from bayesfish.families.starts import starting_values
 
 
 class StagePopulation(Population):
@@ -24,27 +24,20 @@ class StagePopulation(Population):
         draws: Draws,
         start: Mapping[str, Any],
     ) -> None:
-        self.cycle, self.classes, self.groups, self.start, self.draws = (
-            cycle,
-            cycle.stages,
-            groups,
-            year,
-            draws,
-        )
-        given = starting_values(start, cycle.stages)
+        self.cycle, self.classes, self.groups = cycle, cycle.stages, groups
+        self.start, self.draws = year, draws
+        given = starting_values(start, (), cycle.stages)
         fitted = "abundance_end" in draws
         self.numbers = np.array(draws["abundance_end" if fitted else "equilibrium"])
-        for stage, number in given.items():
-            self.numbers[cycle.stages.index(stage)] = number
+        for i, stage in enumerate(cycle.stages):
+            self.numbers[i] = given.get(f"abundance[{stage}]", self.numbers[i])
         if not np.isfinite(self.numbers).all():
             raise InputError(
                 "in some draws the stock grows without limit, so has no equilibrium to start from; give a "
                 "starting number for every stage"
             )
-        self.counted = cycle.stock(list(self.numbers))
-        self.crowd = (
-            cycle.stock(list(draws["abundance_at_stage"][:, -1])) if fitted and not given else self.counted
-        )
+        before = draws["abundance_at_stage"][:, -1] if fitted and not given else self.numbers
+        self.crowd, self.counted = cycle.stock(list(before)), cycle.stock(list(self.numbers))
 
     def stock(self) -> np.ndarray:
         return self.numbers
@@ -54,13 +47,10 @@ class StagePopulation(Population):
 
     def advance(self, year: int, since: float, until: float, rng: np.random.Generator) -> None:
         after = self.cycle.step(list(self.numbers), self.crowd, self.draws)
-        if any(
-            name in self.draws and self.draws[name].any() for name in ("sigma_recruitment", "sigma_process")
-        ):
-            for i, deviation in enumerate(rng.standard_normal((len(after), 1, self.numbers.shape[-1]))):
-                after[i] = after[i] * np.exp(
-                    self.draws["sigma_process" if i else "sigma_recruitment"] * deviation
-                )
+        sigmas = [self.draws.get("sigma_process" if i else "sigma_recruitment", 0) for i in range(len(after))]
+        if any(map(np.any, sigmas)):
+            deviations = rng.standard_normal((len(after), 1, self.numbers.shape[-1]))
+            after = [n * np.exp(sigma * e) for n, sigma, e in zip(after, sigmas, deviations, strict=True)]
         self.numbers = np.stack(np.broadcast_arrays(*after))
         self.crowd, self.counted = self.counted, self.cycle.stock(list(self.numbers))
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from bayesfish.families.stages.model import Stages
 
 
-def derive(model: "Stages", draws: xr.Dataset) -> dict[str, xr.DataArray]:
+def derive(model: "Stages", table: Table, draws: xr.Dataset) -> dict[str, xr.DataArray]:
     """The unharvested equilibrium. `cycling` is 1 in a draw that never settles, and 0 in the rest."""
     found = steady_state(model, draws, np.zeros(len(model.stages)))
     return {str(name): each.astype(float) for name, each in found.items()}
@@ -25,7 +25,8 @@ def findings(model: "Stages", table: Table, draws: xr.Dataset) -> list[str]:
     said = []
     if len(table):
         year = int(draws["time"][-1]) + 1
-        said.append(f"At the count of {year} the total is {estimate(draws['abundance_end'].sum('stage'))}.")
+        total = estimate(draws["abundance_end"].sum("stage"))
+        said.append(f"At the count of {year}, the abundance of all stages together is {total}.")
     fished = len(table) and not Removals.of(model, table).columns
     said += describe(draws, "With no more fishing than in the data" if fished else "Unharvested")
     responses = harvesting.responses_to(
@@ -47,10 +48,8 @@ def cautions(model: "Stages", table: Table, draws: xr.Dataset) -> list[str]:
         if share >= 0.01:
             where = "The" if draws.sizes["draw"] == 1 else f"In {chance(float(share))} of draws the"
             said.append(f"{where} unharvested stock {meaning}.")
-    if (
-        "sigma_recruitment" in draws
-        and (excess := np.exp(float(draws["sigma_recruitment"].median()) ** 2 / 2)) > 1.3
-    ):
+    sigma = float(draws["sigma_recruitment"].median()) if "sigma_recruitment" in draws else 0.0
+    if (excess := np.exp(sigma**2 / 2)) > 1.3:
         said.append(
             f"Good years lift mean recruitment to {excess:.1f} times the median curve. Equilibria, R0 and "
             "collapse rates follow the median, so they understate this stock; forecasts have those years."

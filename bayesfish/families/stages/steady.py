@@ -14,8 +14,8 @@ from bayesfish.dynamics.equilibrium import Equilibrium
 from bayesfish.dynamics.stages import LifeCycle
 from bayesfish.families.analysis import Analysis
 from bayesfish.families.charts import Band, Chart, Panel
+from bayesfish.families.draws import as_one_case, finite
 from bayesfish.families.priors import Earlier, Fixed, Support, parse_prior
-from bayesfish.families.recruitment.results import finite
 from bayesfish.families.stages.choices import vital_rates
 from bayesfish.tables.table import Table
 
@@ -67,14 +67,16 @@ def equilibrium(
 def describe(found: xr.Dataset, when: str) -> list[str]:
     """What `steady_state` found, in words."""
     total, certain = found["equilibrium_total"], found.sizes["draw"] == 1
-    said = [f"{when}, the equilibrium is {estimate(total)} in all."] if (total > 0).any() else []
+    said = (
+        [f"{when}, the equilibrium of all stages together is {estimate(total)}."] if (total > 0).any() else []
+    )
     fates = {
         "dies out": total == 0,
         "grows without limit": total.isnull(),
         "cycles around that equilibrium and never settles": found["cycling"] > 0,
     }
     for fate, happens in fates.items():
-        if happens.any():
+        if happens.mean() >= 0.01:
             odds = "" if certain else f" in {chance(float(happens.mean()))} of draws"
             said.append(f"{when}, the stock {fate}{odds}.")
     if not any(happens.any() for happens in fates.values()):
@@ -123,11 +125,7 @@ def projection(
     shares = np.zeros((years, len(stages), 1, size))
     for name, plan in plans.items():
         shares += chosen[name][:, None, None] * _rates(name, plan, years, size, rng)[:, None, None]
-    repeated = {
-        str(name): np.tile(each.to_numpy(), repeats)[..., None, :]
-        for name, each in draws.items()
-        if "time" not in each.dims or name == "abundance_at_stage"
-    }
+    repeated = {name: np.tile(each, repeats) for name, each in as_one_case(draws).items()}
     population = model.population(table, repeated, {})
     history = [population.stock()]
     for year, share in enumerate(shares, start=population.start):

@@ -9,7 +9,7 @@ import xarray as xr
 from bayesfish.common import limits
 from bayesfish.common.console import progress
 from bayesfish.common.errors import InputError, unknown
-from bayesfish.common.options import Grid, grid
+from bayesfish.common.options import Grid, Names, grid
 from bayesfish.common.wording import estimate, listing
 from bayesfish.dynamics import peaks
 from bayesfish.dynamics.equilibrium import Equilibrium, kept_by
@@ -28,7 +28,6 @@ from bayesfish.families.stages.choices import (
     vital_rates,
 )
 from bayesfish.families.stages.harvesting import responses_to
-from bayesfish.families.stages.layout import Names
 from bayesfish.tables.table import Table
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesfish.families.parameters import Parameter, choose_priors
-from bayesfish.families.priors import Distribution, Earlier, beta, lognormal
+from bayesfish.families.priors import Distribution, Earlier, beta, level, lognormal
 from bayesfish.families.recruitment.curves import curve_parameters
 from bayesfish.families.stages.data import Removals, observed
 from bayesfish.tables.table import Table
@@ -74,7 +74,7 @@ def _of_the_survey(model: "Stages", table: Table, usual: np.ndarray) -> list[Par
     each: dict[str, Any] = {"dim": "observed_stage", "labels": seen}
     first = [lognormal(number, 1.5) for number in usual]
     found = [Parameter("N0", first, "number at the first count", dim="stage", labels=stages)]
-    ratios = [_level(table[stage]) / usual[stages.index(stage)] for stage in seen]
+    ratios = [level(table[stage]) / usual[stages.index(stage)] for stage in seen]
     if model.catchability == "shared":
         found.append(Parameter("q", lognormal(ratios[-1], 1.5) if removals.largest else 1.0, "catchability"))
     elif model.catchability == "separate":
@@ -93,15 +93,11 @@ def _of_the_survey(model: "Stages", table: Table, usual: np.ndarray) -> list[Par
     ]
 
 
-def _level(values: np.ndarray) -> float:
-    return float(np.exp(np.log(values[values > 0]).mean()))
-
-
 def _usual_numbers(model: "Stages", table: Table, shares: list[Parameter]) -> np.ndarray:
     """A rough size for each stage: from its own column, or else from the others and the priors."""
     stages = list(model.stages)
     seen = [stages.index(stage) for stage in observed(table, stages)]
-    levels = np.array([_level(table[stages[i]]) for i in seen])
+    levels = np.array([level(table[stages[i]]) for i in seen])
     usual = _structure(model, table, shares)
     if model.catchability == "separate":
         usual *= levels[-1] / usual[seen[-1]]

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesfish.common.errors import InputError, unknown
-from bayesfish.common.options import grid
+from bayesfish.common.errors import InputError
 from bayesfish.common.wording import chance
 from bayesfish.dynamics.leslie import joined
-from bayesfish.dynamics.population import Draws, Population
+from bayesfish.dynamics.population import Draws, Population, noise
 from bayesfish.families.leslie.data import density_role
+from bayesfish.families.starts import starting_values
 
 if TYPE_CHECKING:
     from bayesfish.families.leslie.crowded import Crowded
@@ -29,22 +29,18 @@ class MatrixPopulation(Population):
         self._lengths = form.lengths(draws)
         if len(self.classes) > 1:
             self.structure = "ages" if form.by_age else "stages"
-        given = _starting_values(start, {self.total: self.classes}).get(self.total)
-        if given is not None and len(given) > 1:
-            self.numbers = given * np.ones_like(self.cycle.rates[:1, :1])
+        given = starting_values(start, [self.total], self.classes, self.total)
+        if (numbers := _by_class(given, self.total, self.classes)) is not None:
+            self.numbers = numbers * np.ones_like(self.cycle.rates[:1, :1])
             return
-        shares = (
-            draws["stable_structure"]
-            if "stable_structure" in draws
-            else np.ones_like(self.cycle.rates[:, :1])
-        )
+        shares = draws.get("stable_structure", np.ones_like(self.cycle.rates[:, :1]))
         counted = shares[len(self.spared) :].sum(axis=0)
         if not (counted > 0).all():
             raise InputError(
                 "this matrix has no stable structure to start from; give the number in each class, as in "
                 f"start = {{ {self.total} = [...] }}"
             )
-        self.numbers = shares / counted * (draws.get("density_end", 1.0) if given is None else given)
+        self.numbers = shares / counted * (given[self.total] if given else draws.get("density_end", 1.0))
 
     def stock(self) -> np.ndarray:
         return self.numbers
@@ -56,7 +52,7 @@ class MatrixPopulation(Population):
         self.numbers = self.numbers * (1 - share)
 
     def advance(self, year: int, since: float, until: float, rng: np.random.Generator) -> None:
-        self.numbers = self.cycle.step(self.numbers) * _noise(self.draws, "sigma_process", rng)
+        self.numbers = self.cycle.step(self.numbers) * noise(self.draws, "sigma_process", rng)
 
     def quantities(self) -> dict[str, np.ndarray]:
         each = {f"{self.total}[{name}]": row for name, row in zip(self.classes, self.numbers, strict=True)}
@@ -72,30 +68,27 @@ class CrowdedPopulation(Population):
 
     def __init__(self, form: "Crowded", draws: Draws, start: Mapping[str, Any]) -> None:
         self.model = model = form.equations_for({name: draws[name] for name in _PROJECTED if name in draws})
-        self.draws, self.start, self.additive = (
-            draws,
-            form.first_forecast_year,
-            form.model.removals == "additive",
-        )
+        self.draws, self.start = draws, form.first_forecast_year
+        self.additive = form.model.removals == "additive"
         self.classes = [str(age) for age in range(model.last_age + 1)]
-        given = _starting_values(start, {"abundance": self.classes, "biomass": (), "increment": ()})
+        given = starting_values(start, ["abundance", "biomass", "increment"], self.classes)
+        by_age = _by_class(given, "abundance", self.classes)
         numbers, lengths = draws["abundance_end"], draws["length_end"]
         self.last_lengths = draws["length"][-1] if form.fitted else lengths
         if "increment" in given:
-            self.last_lengths = lengths = model.steady_lengths(given["increment"][0] + 0 * lengths[0])
-        if "abundance" in given and "biomass" in given:
+            self.last_lengths = lengths = model.steady_lengths(given["increment"] + 0 * lengths[0])
+        if "biomass" in given and ("abundance" in given or by_age is not None):
             raise InputError("start: abundance and biomass both say how large the stock is; keep only one")
-        if (size := given.get("abundance", given.get("biomass"))) is not None and len(size) > 1:
-            numbers = size * np.ones_like(lengths)
-        elif size is not None:
+        if by_age is not None:
+            numbers = by_age * np.ones_like(lengths)
+        elif (size := given.get("abundance", given.get("biomass"))) is not None:
             shares = model.steady_numbers(np.ones(1), lengths)
             each = shares * model.weights(lengths) if "biomass" in given else shares
             numbers = shares * size / each[1:].sum(axis=0)
         if unbounded := float(np.isnan(numbers[1]).mean()):
             raise InputError(
                 f"crowding sets no limit to the stock in {chance(unbounded)} of draws, so there is no "
-                "equilibrium "
-                "to start from; give its size, as in start = { biomass = 200 }"
+                "equilibrium to start from; give its size, as in start = { biomass = 200 }"
             )
         self._condition = np.exp(draws["growth_anomaly_end"]) if form.fitted else None
         self._survival = self._surviving = model.survival()
@@ -126,13 +119,11 @@ class CrowdedPopulation(Population):
 
     def advance(self, year: int, since: float, until: float, rng: np.random.Generator) -> None:
         numbers = self.model.aged(self.numbers, self.last_lengths, self._surviving)
-        if "sigma_process" in self.draws:
-            numbers = numbers * _noise(self.draws, "sigma_process", rng)
+        numbers = numbers * noise(self.draws, "sigma_process", rng)
         increment = self._increment
         if self._condition is not None:
-            self._condition = self._condition ** self.draws["rho_growth"] * _noise(
-                self.draws, "sigma_growth", rng
-            )
+            carried = self._condition ** self.draws["rho_growth"]
+            self._condition = carried * noise(self.draws, "sigma_growth", rng)
             increment = increment * self._condition
         self.last_lengths = self._lengths
         self._count(numbers, self.model.grown(self._lengths, increment))
@@ -148,32 +139,9 @@ class CrowdedPopulation(Population):
         }
 
 
-def _noise(draws: Draws, sigma: str, rng: np.random.Generator) -> np.ndarray | float:
-    if sigma not in draws or not draws[sigma].any():
-        return 1.0
-    return np.asarray(np.exp(draws[sigma] * rng.standard_normal((1, draws[sigma].shape[-1]))))
-
-
-def _starting_values(start: Mapping[str, Any], allowed: Mapping[str, Sequence[str]]) -> dict[str, np.ndarray]:
-    """Each as (values, 1, 1): one number, or one for each of the classes that `allowed` lists for it."""
-    found = {}
-    for name, value in start.items():
-        if name not in allowed:
-            raise InputError(unknown("starting value", name, allowed))
-        classes = allowed[name]
-        if isinstance(value, Mapping):
-            for label in set(map(str, value)) - set(classes):
-                raise InputError(f"start {name}: {unknown('class', label, classes)}")
-            value = [{str(key): each for key, each in value.items()}.get(label, 0) for label in classes]
-        each = f", or one for each of the {len(classes)} classes" if len(classes) > 1 else ""
-        problem = InputError(
-            f"the starting {name} must be a number of at least 0{each}, not {str(value)[:60]}"
-        )
-        try:
-            values = np.array(grid(value))
-        except InputError:
-            raise problem from None
-        if values.min() < 0 or len(values) not in (1, len(classes)):
-            raise problem
-        found[name] = values[:, None, None]
-    return found
+def _by_class(given: Mapping[str, float], name: str, classes: Sequence[str]) -> np.ndarray | None:
+    """The starting numbers, (classes, 1, 1), if any are given by class. Those left out are 0."""
+    names = [f"{name}[{label}]" for label in classes]
+    if given.keys().isdisjoint(names):
+        return None
+    return np.array([given.get(each, 0.0) for each in names])[:, None, None]
