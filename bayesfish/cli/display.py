@@ -3,7 +3,6 @@
 import json
 import math
 import shutil
-import sys
 import textwrap
 import unicodedata
 from collections.abc import Iterable
@@ -29,7 +28,7 @@ def show(frame: "pd.DataFrame", form: str, exact: bool = False) -> None:
         text = json_text(frame)
     else:
         text = table_text(frame, shutil.get_terminal_size().columns, exact)
-    sys.stdout.write(text)
+    print(text, end="", flush=True)  # so that the findings, which come after, are the last thing on a screen
 
 
 def say(sentences: Iterable[str], about: str | None = None) -> None:

@@ -31,9 +31,9 @@ def compare(
             seed=seed,
         ),
     )
+    show(stacked(rankings, "group"), form)
     for group, ranking in rankings.items():
         say(ranking.findings, group)
-    show(stacked(rankings, "group"), form)
     return saved.status(found, rankings)
 
 
@@ -55,9 +55,9 @@ def check(
     checks = saved.each_group(
         found, lambda one: bf.check(saved.refitting(saved.only(one), draws, chains), peels=peels, seed=seed)
     )
+    show(stacked(checks, "group"), form)
     for group, results in checks.items():
         say(results.findings, group)
-    show(stacked(checks, "group"), form)
     return saved.status(found, checks)
 
 

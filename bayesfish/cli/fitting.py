@@ -57,9 +57,9 @@ def fit(
     found = bf.fit(
         chosen, files or None, by=by, method=method, draws=draws, chains=chains, seed=seed, out=out, **reading
     )
+    show(found.summary(var or None, interval), form)
     if isinstance(found, bf.Fit):
         say(found.findings())
-    show(found.summary(var or None, interval), form)
     return saved.status({"": found})
 
 

@@ -50,8 +50,6 @@ def forecast(
         future.save(out)
         log.info(f"Saved to {out}.")
     table = future.decisions() if decisions else future.summary(interval)
-    if isinstance(future, bf.Forecast):
-        say(line for line in future.findings() if line != future.warning)
     if decisions or not risk:
         show(table, form)
     elif form == "table":
@@ -60,6 +58,8 @@ def forecast(
         show(future.risk(), form)
     else:
         show(_with_risks(table, future.risk()), form)
+    if isinstance(future, bf.Forecast):
+        say(line for line in future.findings() if line != future.warning)
     return _status(found, table)
 
 
@@ -91,8 +91,8 @@ def search(
         between=between,
         **terms,
     )
-    say(results.findings)
     show(results, form)
+    say(results.findings)
     return _status(found, results)
 
 
@@ -121,8 +121,8 @@ def analyse(
     results = bf.analyse(
         saved.thinned(saved.only(found), chains, draws), name, interval=interval, seed=seed, **chosen
     )
-    say(results.findings)
     show(results, form)
+    say(results.findings)
     return _status(found, results)
 
 

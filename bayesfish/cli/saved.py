@@ -30,7 +30,7 @@ def check_output(out: str | None, inputs: Sequence[str]) -> None:
 
 def load(paths: Sequence[str]) -> Named:
     """The fits under their files' stems, or their paths where stems are alike, with their warnings told."""
-    from bayesfish.study.groups import warn_of
+    from bayesfish.study.groups import warnings_of
 
     if len({Path(path).resolve() for path in paths}) < len(paths):
         raise InputError("one fit is given twice; name each file once")
@@ -40,7 +40,8 @@ def load(paths: Sequence[str]) -> Named:
         with problems.at():
             fits[stem if stems.count(stem) == 1 else path.removesuffix(".nc")] = bf.load(path)
     problems.refuse_if_any()
-    warn_of(fits)
+    for warning in warnings_of(fits):
+        log.warning(warning)
     return fits
 
 

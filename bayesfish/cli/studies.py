@@ -27,10 +27,13 @@ def run(
     Prints the ranking, or the summary where there is nothing to rank. A second run redoes only what
     has changed.
     """
-    outcome = bf.run(study, out, draws=draws, chains=chains, seed=seed, interval=interval)
+    from bayesfish.study.running import perform, tell
+
+    outcome = perform(study, out, {"draws": draws, "chains": chains, "seed": seed}, interval)
     ranking = outcome.tables["compare"]
     table = ranking if ranking["hypothesis"].nunique() > 1 else outcome.tables["summary"]
     show(table.drop(columns="hypothesis") if form == "table" and len(outcome.fits) == 1 else table, form)
+    tell(outcome)
     return SOUND if outcome.status == "ok" else UNRELIABLE
 
 

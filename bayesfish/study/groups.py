@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from bayesfish.common.console import log
 from bayesfish.common.errors import InputError
 from bayesfish.common.wording import listing
 from bayesfish.inference.fit import Fit, Fits, members
@@ -35,8 +34,8 @@ def of_group(fits: Mapping[str, Fit | Fits], group: Group) -> dict[str, Fit]:
     return {name: fit for name, found in fits.items() if (fit := members(found).get(group))}
 
 
-def warn_of(fits: Mapping[str, Fit | Fits]) -> None:
-    """Print each warning once, under the names of the fits that have it."""
+def warnings_of(fits: Mapping[str, Fit | Fits]) -> list[str]:
+    """Each warning once, under the names of the fits that have it unless there is only one."""
     warned: dict[str, list[str]] = {}
     for name, found in fits.items():
         for group, fit in members(found).items():
@@ -44,8 +43,10 @@ def warn_of(fits: Mapping[str, Fit | Fits]) -> None:
                 warned.setdefault(warning, []).append(label(name, group))
         for group, why in refusals(found).items():
             warned.setdefault(f"refused: {why}", []).append(label(name, group))
-    for warning, names in warned.items():
-        log.warning(f"{listing(names)}: {warning}")
+    return [
+        text if names == list(fits) and len(fits) == 1 else f"{listing(names)}: {text}"
+        for text, names in warned.items()
+    ]
 
 
 def label(name: str, group: Group) -> str:

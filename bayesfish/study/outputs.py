@@ -30,6 +30,7 @@ class Outcome:
     report: Path
     status: Literal["ok", "unreliable"]
     findings: Sequence[str]
+    warnings: Sequence[str]
     fits: Mapping[str, Fit | Fits] = field(repr=False)
     tables: Mapping[str, pd.DataFrame] = field(repr=False)
 
@@ -91,12 +92,11 @@ def conclude(study: Study, fits: Mapping[str, Fit | Fits], folder: Folder, inter
     log.info("Writing the report.")
     folder.tidy(write_page(contents, folder.report, figures=folder.figures))
     memory.forget_the_rest()
-    findings = list(telling.findings(contents, answering))
-    telling.tell(contents, fits, findings, folder.report)
     return Outcome(
         folder.report,
         "ok" if all(map(is_sound, fits.values())) else "unreliable",
-        findings,
+        list(telling.findings(contents)),
+        telling.warnings(contents, fits),
         fits,
         tables.written,
     )

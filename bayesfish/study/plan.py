@@ -24,9 +24,10 @@ from bayesfish.study.format import (
     Search,
     Top,
 )
-from bayesfish.study.jobs import Job, hypotheses_of, plan_jobs
+from bayesfish.study.jobs import Job, hypotheses_of
 from bayesfish.study.links import check_links
 from bayesfish.study.mistakes import Mistakes, key
+from bayesfish.study.preparation import plan_jobs
 from bayesfish.tables.sheets import Reading, load_sheets
 
 

@@ -1,10 +1,12 @@
 """The `run` verb."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bayesfish.common import limits
+from bayesfish.common.console import log
 from bayesfish.common.writing import file_stem
 from bayesfish.management.spread import check_interval
 from bayesfish.study import files, fingerprints
@@ -35,10 +37,30 @@ def run(
     `chains` and `seed` override its `[sampling]`. All its mistakes are refused at once, before any sampling.
     What an earlier run left in `out` is reused where nothing that it depends on has changed.
     """
+    outcome = perform(study, out, {"draws": draws, "chains": chains, "seed": seed}, interval)
+    tell(outcome)
+    return outcome
+
+
+def tell(outcome: "Outcome") -> None:
+    """Print the answer, and what it must be read with."""
+    for sentence in ("", *outcome.findings, ""):
+        log.info(sentence)
+    for warning in outcome.warnings:
+        log.warning(warning)
+    log.info(f"The report has the rest, and any caveats: {outcome.report}")
+
+
+def perform(
+    study: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None,
+    overrides: Mapping[str, int | None],
+    interval: float,
+) -> "Outcome":
+    """All of `run` but the telling. `overrides` are of `[sampling]`."""
     check_interval(interval)
     path = files.find(study)
     mistakes = Mistakes(path.name)
-    overrides = {"draws": draws, "chains": chains, "seed": seed}
     planned = plan(path, {name: value for name, value in overrides.items() if value is not None}, mistakes)
     with mistakes.at("sampling"):
         total = planned.sampling.draws * planned.sampling.chains

@@ -84,10 +84,6 @@ class Sheet:
         """A column as floats, NaN for missing. `kind` is number, amount or count."""
         return self.read(heading, reading, role, kind)[0]
 
-    def times(self, heading: str, reading: Reading, role: str = "time") -> np.ndarray:
-        """A column as decimal years, NaN for missing."""
-        return self.read(heading, reading, role, "time")[0]
-
     def labels(self, heading: str, reading: Reading, role: str = "") -> np.ndarray:
         """A column as text (leading zeros kept), None for missing."""
         return self.read(heading, reading, role, "label")[0]

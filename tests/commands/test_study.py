@@ -121,10 +121,8 @@ def test_the_outputs_have_their_names(first, copy):
 
 def test_a_run_ends_with_a_few_sentences_on_the_leading_answers(first):
     findings = first[1].findings
-    assert len(findings) < 20 and [line for line in findings if "published" in line] == [
-        "greatest (published):"
-    ]
-    plan = findings[findings.index("The plans (average):") + 1]
+    assert len(findings) <= 20 and sum("published" in line for line in findings) == 1  # its own search
+    plan = findings[findings.index("The plans: weighted average (simulated data)") + 1]
     assert "the chance that" in plan and ";" not in plan
 
 

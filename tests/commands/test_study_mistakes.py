@@ -1,7 +1,9 @@
 """What a study means, and what is refused. Nothing here samples."""
 
+import shutil
 import tomllib
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -212,6 +214,15 @@ def test_new_keeps_all_that_a_fit_is_told_and_its_examples_are_sound(cli, stocks
     assert list(job.tables) == ["north", "south"] and job.table.unit("harvest") == "t"
     assert (job.model.growth, list(job.model.priors)) == ("fox", ["r"])
     assert list(study.searches) == ["target"] and list(study.forecasting.scenarios) == ["closed", "fished"]
+
+
+def test_the_manuals_swordfish_study_is_sound(path, shared):
+    for kind in ("Catch", "cpue", "se"):
+        shutil.copy(shared(f"data/biomass/{kind}SWO_SA.csv"), path.parent)
+    page = (Path(__file__).parents[2] / "docs" / "from-r.md").read_text(encoding="utf-8")
+    study = planned(path, page.split('title="swordfish.toml"')[1].split("```")[0])
+    assert len(study.jobs["base"].table.series("index_sd")) == 7
+    assert study.forecasting.scenarios["quota"].size == 7
 
 
 def test_the_defaults_that_new_prints_are_the_defaults(stock, path):
