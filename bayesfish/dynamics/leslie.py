@@ -123,9 +123,8 @@ class LifeCycle:
         stays, mortal = self._years_spent(breeding)
         born = np.unique(self.target[self.birth])
         born = born[breeding[born]]
-        offspring = (self.matrix(self.birth)[:, born][:, :, breeding] @ stays)[
-            :, :, breeding.cumsum()[born] - 1
-        ]
+        lifetime = self.matrix(self.birth)[:, born][:, :, breeding] @ stays
+        offspring = lifetime[:, :, breeding.cumsum()[born] - 1]
         rate = np.abs(np.linalg.eigvals(offspring)).max(axis=1, initial=0)
         return np.where(mortal, rate.round(14), np.nan)
 

@@ -28,6 +28,7 @@ def _either(name: str) -> Callable[..., Value]:
         return getattr(namespace(*values), name)(*values)
 
     function.__name__ = name
+    function.__doc__ = f"`numpy.{name}`, for numbers, arrays of draws and a model's variables alike."
     return function
 
 

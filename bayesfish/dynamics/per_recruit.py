@@ -162,10 +162,8 @@ class Fishery:
         self.cohort, self.limit = cohort, limit
         fates, lengths = zip(*limit.fates(), strict=True)
         self._fates: tuple[Fate, ...] = fates
-        positions, size = (
-            np.stack(np.broadcast_arrays(*map(cohort.position, lengths))),
-            cohort.length.shape[1],
-        )
+        positions = np.stack(np.broadcast_arrays(*map(cohort.position, lengths)))
+        size = cohort.length.shape[1]
         self._groups = [
             (share, steps, steps * size + np.arange(size)) for share, steps in _growth_groups(positions)
         ]

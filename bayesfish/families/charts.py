@@ -19,6 +19,8 @@ class Band:
 
 @dataclass(frozen=True)
 class Line:
+    """A line through the points (x, y)."""
+
     x: ArrayLike
     y: ArrayLike
     label: str = ""

@@ -15,7 +15,7 @@ def starting_values(
     Classes may also be given by their bare names, or together as a list or a table under `by_class`.
     """
     elements = {label: f"{by_class}[{label}]" for label in classes}
-    known = dict.fromkeys([*names, *[by_class] * bool(classes), *elements.values()])
+    known = dict.fromkeys([*names, by_class, *elements.values()] if classes else names)
     found: dict[str, float] = {}
     for key, value in start.items():
         name = elements.get(str(key), key)
@@ -35,8 +35,8 @@ def starting_values(
             forms = ["a number"] if may_be_one else []
             forms += [f"a list with a number for each of the {len(classes)} classes"] if divisible else []
             raise InputError(
-                f"the starting {name} must be {' or '.join(forms)}, and not negative; {str(value)[:60]!r} "
-                "was given"
+                f"the starting {name} must be {' or '.join(forms)}, and not negative; "
+                f"{str(value)[:60]!r} was given"
             )
     if by_class in found and found.keys() & elements.values():
         raise InputError(f"the starting {by_class} is given both in all and by class; keep only one")

@@ -56,7 +56,7 @@ class Ensemble:
         self.warning = doubt(self.fits)
         self.notes: list[str] = []
         self.warnings = [self.warning] if self.warning else []
-        self._check_alike(equal=weights is None)
+        self._check_alike()
         for name, each in self.fits.items():
             if obstacle := each.model.forecast_obstacle():
                 raise InputError(f"{name or 'this model'} cannot be forecast: {obstacle}")
@@ -73,7 +73,7 @@ class Ensemble:
             self.notes.append(f"Not every hypothesis has {listing(lacking)}, so the average leaves it out.")
         self.quantities = shared
 
-    def _check_alike(self, equal: bool) -> None:
+    def _check_alike(self) -> None:
         first, *others = self.fits.values()
         if not others:
             return
@@ -84,8 +84,7 @@ class Ensemble:
                 "The averaged fits have different data; check that they are of one stock, in one unit."
             )
         shares = listing((f"{name} {chance(self.weights[name])}" for name in self.fits), 12)
-        how = "equal weights, since none were given" if equal else "these weights"
-        self.notes.append(f"The hypotheses are averaged with {how}: {shares}.")
+        self.notes.append(f"The hypotheses are averaged with these weights: {shares}.")
 
     @property
     def timeline(self) -> str:
@@ -93,8 +92,8 @@ class Ensemble:
         origin = "the start that was given" if any(self.starts.values()) else "each draw's last state"
         return (
             f"The forecast runs from {origin}, at the start of {year(first)}, to the start of {year(end)}. "
-            "The stock is counted at the start of each year, before that year's harvest, so the last harvest "
-            f"is in {year(end - 1)}."
+            "The stock is counted at the start of each year, before that year's harvest, "
+            f"so the last harvest is in {year(end - 1)}."
         )
 
     def announce(self) -> None:
@@ -134,8 +133,6 @@ class Ensemble:
 
 
 def _fits(given: Any) -> dict[str, Fit]:
-    if isinstance(given, list | tuple):
-        given = {f"fit {number}": each for number, each in enumerate(given, 1)}
     named = given if isinstance(given, Mapping) else {"": given}
     if not named:
         raise InputError("there is no fit to forecast; give at least one")

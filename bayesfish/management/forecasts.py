@@ -45,9 +45,10 @@ def forecast(
     """Run `fit` forward for `years` under each of `scenarios`, a mapping of names to harvest rules.
 
     Every path continues its own draw's last state, unless `start` gives another, with that draw's parameters
-    and fresh process noise. A mapping of fits is averaged by `weights`; `start` may then be given by name.
-    `risks` are statements such as `biomass < 0.4 * Bmsy`. `draws` is the number of paths, by default one for
-    each draw; `grid_draws` is the most for a grid of over 100 cases. Amounts are in the data's units.
+    and fresh process noise. A mapping of fits is averaged by `weights`, by default those of `compare`;
+    `start` may then be given by name. `risks` are statements such as `biomass < 0.4 * Bmsy`. `draws` is the
+    number of paths, by default one for each draw; `grid_draws` is the most for a grid of over 100 cases.
+    Amounts are in the data's units.
     """
     plans, stated = named(scenarios), statements(risks)
     if grid_draws is not None:

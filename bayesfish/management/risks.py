@@ -120,7 +120,8 @@ class Risk(Expression):
         for node in ast.walk(self.tree):
             match node:
                 case ast.Compare(ast.Call(ast.Name(function), [side]), _, [ast.Constant() as level]):
-                    found += [syntax.number(level)] * (function != "sum" and reference(side) == [quantity])
+                    if function != "sum" and reference(side) == [quantity]:
+                        found.append(syntax.number(level))
                 case ast.Compare(side, _, [ast.Constant() as level]) if reference(side) == [quantity]:
                     found.append(syntax.number(level))
         return found
@@ -140,6 +141,3 @@ def reference(node: ast.expr) -> list[str]:
         case ast.Subscript(inner, ast.Constant(str() as label)) if reference(inner):
             return [*reference(inner), label]
     return []
-
-
-_reference = reference  # the former name

@@ -181,6 +181,7 @@ class Harvest(Options):
 
     @property
     def measure(self) -> Measure | None:
+        """The key that says how much is taken."""
         return next((key for key in MEASURES if getattr(self, key) is not None), None)
 
     def __str__(self) -> str:

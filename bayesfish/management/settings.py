@@ -39,8 +39,8 @@ def read(given: Mapping[str, Any], parameters: Sequence[Parameter]) -> dict[str,
         specs = unpacked(given[name])
         if isinstance(specs, list) and len(specs) != len(places):
             raise InputError(
-                f"set {name} takes {len(places)} value(s), but {len(specs)} are given; to sweep them, name "
-                f"set.{name} in the grid"
+                f"set {name} takes {len(places)} value(s), but {len(specs)} are given; to sweep them, "
+                f"name set.{name} in the grid"
             )
         specs = specs if isinstance(specs, list) else [specs] * len(places)
         with placed(f"set {name}"):

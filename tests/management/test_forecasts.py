@@ -172,8 +172,8 @@ def test_hypotheses_are_averaged_by_weight(stock, fixed, said):
     assert future.risk()["probability"].item() == 0.3
     assert series(future, "closed", "biomass", "mean")[0] == pytest.approx(0.3 * 142.1 + 0.7 * 100)
     assert (future.paths()["hypothesis"] == "slow").mean() == 0.7
-    assert bf.forecast(fits, **options).risk()["probability"].item() == 0.5
-    assert any("equal weights" in line for line in said) and any("B_Bmsy" in line for line in said)
+    assert bf.forecast(fits, weights=[1, 1], **options).risk()["probability"].item() == 0.5
+    assert any("fast 30% and slow 70%" in line for line in said) and any("B_Bmsy" in line for line in said)
     own = bf.forecast(fits, start={"slow": {"biomass": 500}}, weights=[1, 1], **options)
     assert series(own, "closed", "biomass", "mean")[0] == pytest.approx((142.1 + 500) / 2)
     with pytest.raises(InputError, match=r"hypothesis fast: .*unknown quantity 'Bmsy'"):
@@ -199,7 +199,9 @@ def test_hypotheses_are_averaged_by_weight(stock, fixed, said):
 )
 def test_a_bad_request_is_refused(fixed, options, message):
     with pytest.raises(InputError, match=message):
-        bf.forecast({"a": fixed, "b": fixed}, **{"years": 3, "scenarios": CLOSED} | options)
+        bf.forecast(
+            {"a": fixed, "b": fixed}, **{"years": 3, "scenarios": CLOSED, "weights": [1, 1]} | options
+        )
 
 
 def test_what_cannot_be_averaged_or_run_forward_is_refused(fixed, depleted, pond, pond_model):

@@ -80,8 +80,8 @@ class MarkRecapture(Model):
             return weights.without_weights(table)
         elif not (self.area or in_priors or self.weight_se is not None):
             return weights.without_weights(table).noting(
-                "The weights are not used. For biomass, give the area with --set area=VALUE (1 for the "
-                "total)."
+                "The weights are not used. For biomass, "
+                "give the area with --set area=VALUE (1 for the total)."
             )
         if self.weight_se is not None:
             table = table.with_columns({"weight_se": np.full(len(table), self.weight_se)})
@@ -156,7 +156,7 @@ class MarkRecapture(Model):
         if _has_weight_errors(table):
             lines.append("a sample's mean weight ~ LogNormal(median mean_weight, CV weight_se / that mean)")
         if "mean_weight" in table or "mean_weight" in self.priors:
-            lines.append("biomass = N mean_weight" + " / area" * bool(self.area))
+            lines.append("biomass = N mean_weight / area" if self.area else "biomass = N mean_weight")
         return lines
 
     def findings(self, table: Table, draws: "xr.Dataset") -> Sequence[str]:
@@ -200,7 +200,8 @@ class MarkRecapture(Model):
 
     def labels(self, table: Table) -> Mapping[str, str]:
         unit = table.unit("mean_weight") or "unit of weight"
-        return {"biomass": f"Biomass ({unit}{' per unit of area' * (self.area not in (None, 1))})"}
+        per_area = "" if self.area in (None, 1) else " per unit of area"
+        return {"biomass": f"Biomass ({unit}{per_area})"}
 
     def charts(self, table: Table, draws: "xr.Dataset", replicates: "xr.Dataset") -> Sequence[Chart]:
         if not len(table):

@@ -73,8 +73,8 @@ def _histories(table: Table) -> np.ndarray:
         table.refuse_rows(
             ~text.str.fullmatch(f"[01]{{{max(length, 2)}}}"),
             columns[0],
-            "a history has a 0 or a 1 for every visit, as in 0110; if leading zeros were lost, store it as "
-            "text",
+            "a history has a 0 or a 1 for every visit, as in 0110; if leading zeros were lost, "
+            "store it as text",
         )
         return np.array([list(each) for each in text]) == "1"
     cells = {column: table.frame[column].astype(str).str.lower().map(_FLAGS) for column in columns}
@@ -114,8 +114,8 @@ def checked(table: Table) -> Table:
     if "marked" not in table and "released" not in table:
         table.refuse(
             "there is no column `marked` (marks at large before each visit) or `released` (marked fish put "
-            "back after it); add one. If every fish caught was marked and put back, `released` equals "
-            "`caught`"
+            "back after it); add one. If every fish caught was marked and put back, "
+            "`released` equals `caught`"
         )
     table = _without_blanks(table)
     caught, recaptured = table["caught"], table["recaptured"]
@@ -134,8 +134,8 @@ def checked(table: Table) -> Table:
         "marked",
         "visit",
         "there are fewer marks at large than before, which a closed population rules out. If the rows are "
-        "separate years or waters, fit each with --by COLUMN; if these are each visit's new marks, give "
-        "their running total",
+        "separate years or waters, fit each with --by COLUMN; if these are each visit's new marks, "
+        "give their running total",
     )
     if not (marked * caught).any():
         table.refuse(

@@ -132,8 +132,8 @@ class Removal(Model):
         if fall < 1.96 and "p" not in self.priors:
             said.append(
                 f"The catches show {'no depletion' if fall <= 0 else 'too little depletion'}, so they give "
-                "only a lower limit: the upper limit of N comes from the prior. More passes, or a prior on "
-                "p, would help."
+                "only a lower limit: the upper limit of N comes from the prior. More passes, "
+                "or a prior on p, would help."
             )
         expected = _expected(table, draws).mean(axis=1)
         usable = expected >= 2

@@ -34,8 +34,8 @@ def with_weight_errors(table: Table) -> Table:
         if fish == "caught":
             table = table.noting(
                 "Warning: the number of fish weighed is not given, so every fish caught is assumed to have "
-                "been. If fewer were, biomass is less certain than it looks: add a column `weighed` or "
-                "`weight_se`."
+                "been. If fewer were, biomass is less certain than it looks: "
+                "add a column `weighed` or `weight_se`."
             )
     else:
         se = np.zeros(len(table))

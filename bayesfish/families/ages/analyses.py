@@ -89,10 +89,9 @@ def equilibrium(model: "Ages", table: Table, draws: xr.Dataset) -> Analysis:
     values |= {name: np.where(settled, level[0], np.nan) for name, level in levels.items()}
     said = []
     if settled.any():
-        sure = f" The chance that it settles at all is {chance(float(settled.mean()))}." * (not settled.all())
-        said.append(
-            f"In median years the stock settles at {estimate(values['abundance'])} over all ages.{sure}"
-        )
+        said.append(f"In median years the stock settles at {estimate(values['abundance'])} over all ages.")
+        if not settled.all():
+            said[-1] += f" The chance that it settles at all is {chance(float(settled.mean()))}."
     if settled.mean() < 0.5:
         factor = estimate(values["lambda"])
         said.append(f"In the long run the stock is multiplied each year by {factor}, without settling.")

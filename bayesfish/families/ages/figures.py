@@ -61,7 +61,9 @@ def _indices(stock: Stock, table: Table, fitted: np.ndarray, replicates: xr.Data
     for age in survey.seen_ages[:_MOST_PANELS]:
         i = age - stock.ages[0]
         index, known = survey.index[:, i], ~np.isnan(predicted[:, i, 0])
-        marks: list[Mark] = [Band(stock.years[known], predicted[known, i], "predicted")] * bool(known.any())
+        marks: list[Mark] = (
+            [Band(stock.years[known], predicted[known, i], "predicted")] if known.any() else []
+        )
         marks.append(Points(stock.years, index, "observed"))
         logged = stock.model.error == "lognormal" and not stock.detection_limit
         label = f"Index ({table.unit('index') or 'as in the data'})"
@@ -126,5 +128,7 @@ def _recruitment(stock: Stock, draws: xr.Dataset, labels: Mapping[str, str]) -> 
             p = rates_of(stock, draws)
             curve = np.exp(switch.log_survival(np.log(grid), p)) if switch else p["s0"] + 0 * grid
             marks.insert(0, Band(grid[:, 0], curve, "median year"))
-        panels = [Panel(labels["eggs"], "Recruits per egg", marks, log_x=True, log_y=True)] * bool(eggs.size)
+        panels = (
+            [Panel(labels["eggs"], "Recruits per egg", marks, log_x=True, log_y=True)] if eggs.size else []
+        )
     return Chart("egg_survival", "Survival of eggs against their number", "Compensation slopes down.", panels)

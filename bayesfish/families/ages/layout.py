@@ -16,22 +16,11 @@ from bayesfish.tables.table import Table
 
 TIME = Role("time", "year", ("year", "yr", "date", "survey_year"), "time")
 AGE = Role("age", "age in years; 6+ marks a plus group", ("ages", "age_class", "age_group"), "label")
+_COUNTS = ("numbers", "number", "count", "catch", "n", "value")
 INDEX = Role(
     "index",
     "index of numbers at that age",
-    (
-        "cpue",
-        "cpue_numbers",
-        "cpe",
-        "survey",
-        "abundance",
-        "numbers",
-        "number",
-        "count",
-        "catch",
-        "n",
-        "value",
-    ),
+    ("cpue", "cpue_numbers", "cpe", "survey", "abundance", *_COUNTS),
 )
 EFFORT = Role("effort", "effort, by which the index is divided", required=False, only_when_named=True)
 PLUS = Role("plus_group", "1 where the age stands for all older ones too", kind="count", required=False)
@@ -155,6 +144,6 @@ def _tallied(sheet: Sheet, reading: Reading, keys: list[str]) -> Sheet:
         return sheet
     counts = cells.value_counts().unstack(fill_value=0).stack().rename("index").reset_index()
     return replace(sheet, cells=counts.set_axis(np.arange(len(counts)) + 2), unnamed=()).noting(
-        f"Each of the {len(cells):,} rows is taken as one fish. Their counts are an index only if the effort "
-        "was the same every year."
+        f"Each of the {len(cells):,} rows is taken as one fish. "
+        "Their counts are an index only if the effort was the same every year."
     )

@@ -226,11 +226,12 @@ class Ages(Model):
         return ""
 
     def processes(self) -> Sequence[str]:
-        found = ["die-off"] * bool(self.resets) + ["free yearly recruitment"] * (self.age0 == "annual")
+        found = {"die-off": bool(self.resets), "free yearly recruitment": self.age0 == "annual"}
         for switch in filter(None, (self.first_year, *self.groups)):
             where = switches.named(switch.ages)
-            found.append(f"compensation at {where}" if switch.form == "compensatory" else "depensation")
-        return list(dict.fromkeys(found + ["density-dependent growth"] * bool(self.growing)))
+            found[f"compensation at {where}" if switch.form == "compensatory" else "depensation"] = True
+        found["density-dependent growth"] = bool(self.growing)
+        return [process for process, asserted in found.items() if asserted]
 
     def own_criterion(self, table: Table) -> Criterion | None:
         return self._part("least_squares").criterion(Stock.of(self, table))

@@ -65,7 +65,7 @@ class AgePopulation(Population):
 
     def advance(self, year: int, since: float, until: float, rng: np.random.Generator) -> None:
         with np.errstate(divide="ignore"):
-            escaped = [0.0] * (not self.spared) + list(np.log(self._left))
+            escaped = list(np.log(self._left)) if self.spared else [0.0, *np.log(self._left)]
         self.step(replace(self.year(rng), added=self.p["added_mortality"], escaped=escaped))
         self._left = np.ones_like(self._left)
 
@@ -95,7 +95,8 @@ class AgePopulation(Population):
         lengths = self.state["length"] or self._stock.cycle.lengths
         if not lengths:
             return None
-        return np.stack(np.broadcast_arrays(np.zeros(self._shape), *lengths)[not self.spared :])
+        with_eggs = np.stack(np.broadcast_arrays(np.zeros(self._shape), *lengths))
+        return with_eggs if self.spared else with_eggs[1:]
 
     def _eggs(self) -> np.ndarray:
         """This year's eggs, which a harvest can take if they are yet to become recruits."""

@@ -95,7 +95,7 @@ def findings(model: "Ages", table: Table, draws: xr.Dataset) -> list[str]:
         else:
             said.append(f"The index over all ages in {stock.years[-1]}, free of sampling error, is {last}.")
     if "Z" in draws:
-        usual = " at the usual density" * bool(stock.cycle.groups)
+        usual = " at the usual density" if stock.cycle.groups else ""
         said.append(
             f"Total mortality Z from age {stock.z_ages[0]} to {stock.z_ages[-1]} averages "
             f"{estimate(draws['Z'], 'a year')}{usual}, a survival of {estimate(np.exp(-draws['Z']))}."
@@ -146,7 +146,7 @@ def equations(model: "Ages", table: Table) -> list[str]:
     lines = ["N(a+1, t+1) = S(a, t) N(a, t), where S is survival[a] unless a switch sets it"]
     if cycle.plus_group:
         lines.append(f"Age {stock.ages[-1]} also keeps its own survivors, at the rate of the age below it.")
-    yearly = "[t]" * (model.age0 == "annual")
+    yearly = "[t]" if model.age0 == "annual" else ""
     if cycle.eggs:
         lines.append("E(t) = 0.5 sum over ages of fecundity(a) N(a, t)")
         survival = "S0" if cycle.first_year else f"s0{yearly}"

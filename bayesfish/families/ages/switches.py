@@ -13,6 +13,7 @@ import numpy as np
 from bayesfish.common import limits
 from bayesfish.common.errors import InputError, Problems, unknown
 from bayesfish.dynamics.ages import Switch
+from bayesfish.families.age_ranges import age_range
 
 FORMS = ("constant", "compensatory", "depensatory")
 _AGES = re.compile(r"age(0|[1-9]\d{0,2})(?:_(0|[1-9]\d{0,2}))?")
@@ -47,17 +48,13 @@ def numbers(value: Any) -> Any:
 
 def age_span(value: Any) -> Any:
     """`"1-7"`, or a list of ages, as the youngest and the oldest."""
-    if isinstance(value, str):
-        value = re.split(r"\s*(?:-|:|,|\.\.)\s*", value.strip("[]() "))
-    if isinstance(value, list | tuple | range):
-        with suppress(ValueError, TypeError, OverflowError):
-            ages = [float(each) for each in value]
-            whole = len(ages) > 1 and all(each == int(each) >= 0 for each in ages)
-            if whole and ages[0] < ages[-1] and (len(ages) == 2 or (np.diff(ages) == 1).all()):
-                return int(ages[0]), int(ages[-1])
-    if value is not None:
-        raise InputError("give the youngest and the oldest age, as in 1-7")
-    return None
+    if value is None:
+        return None
+    with suppress(InputError):
+        first, last = age_range(value)
+        if last is not None and first < last and first.is_integer() and last.is_integer():
+            return int(first), int(last)
+    raise InputError("give the youngest and the oldest age, as in 1-7")
 
 
 def read(options: Mapping[str, Any], fields: Iterable[str]) -> dict[str, Any]:

@@ -75,8 +75,8 @@ def checked(table: Table, pulse: bool, lognormal: dict[str, bool]) -> Table:
                     table[column] == 0,
                     column,
                     f"a zero {role} is impossible under lognormal error. If nothing was measured, leave the "
-                    f"cell blank or use --missing {role}=0; if it is a true zero, use --set "
-                    f"{role}_error=normal",
+                    f"cell blank or use --missing {role}=0; if it is a true zero, "
+                    f"use --set {role}_error=normal",
                 )
     if not pulse:
         with problems.at():

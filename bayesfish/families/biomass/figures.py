@@ -59,12 +59,12 @@ def _indices(model: "Biomass", table: Table, replicates: xr.Dataset) -> Chart:
     panels = []
     for name, column in zip(table.series("index"), table.columns("index"), strict=True):
         own = (cells["column"] == column).to_numpy()
-        marks = [
+        marks: list[Mark] = [
             Band(times[own], replicates["index"][own], "predicted"),
             Points(times[own], cells["value"][own], "observed"),
         ]
         unit = table.units.get(column, "its own scale")
-        panels.append(Panel("Year", f"Index ({unit})", marks, name if name != "index" else ""))  # type: ignore[arg-type]
+        panels.append(Panel("Year", f"Index ({unit})", marks, name if name != "index" else ""))
     caption = "The bands include observation error, so about 19 points in 20 should lie inside the wider one."
     return Chart("index", "Fit to the index", caption, panels)
 

@@ -118,7 +118,7 @@ class Biomass(Model):
         return all(isinstance(self.priors.get(name), float) for name in self.curve.parameters)
 
     def roles(self) -> Sequence[Role]:
-        return data.ROLES + recaptures.ROLES * bool(self.area)
+        return data.ROLES + recaptures.ROLES if self.area else data.ROLES
 
     def tidy(self, table: Table) -> Table:
         if not len(table):
@@ -129,8 +129,8 @@ class Biomass(Model):
         if "index" not in table and "biomass" not in table and not self.area:
             table.refuse(
                 "there is no index or estimate of biomass to fit; head a column `index`, `cpue` or "
-                "`biomass`, or name it with --column index=NAME. For mark-recapture counts, give --set "
-                "area=VALUE"
+                "`biomass`, or name it with --column index=NAME. For mark-recapture counts, "
+                "give --set area=VALUE"
             )
         for name in self.index_timing if isinstance(self.index_timing, dict) else ():
             if name not in table.series("index"):
@@ -203,7 +203,7 @@ class Biomass(Model):
             parameters.append(
                 Parameter("sigma_biomass", lognormal(0.15 * scale, 0.7), meaning, its_unit, may_be_lower=True)
             )
-        return parameters + [recaptures.SCATTER] * ("recaptured" in table)
+        return [*parameters, recaptures.SCATTER] if "recaptured" in table else parameters
 
     def _growth_rate_prior(self) -> Distribution:
         if self.resilience is None:

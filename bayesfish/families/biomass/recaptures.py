@@ -28,8 +28,8 @@ SCATTER = Parameter(
 )
 
 EQUATIONS = (
-    "abundance = B area / mean_weight, times exp(Normal(0, variance ln(1 + cv of weight²) + "
-    "sigma_recapture²))",
+    "abundance = B area / mean_weight, times exp(Normal(0, "
+    "variance ln(1 + cv of weight²) + sigma_recapture²))",
     "recaptured ~ Binomial(caught, marked / abundance)",
 )
 

@@ -102,8 +102,8 @@ def cautions(model: "Biomass", table: Table, draws: xr.Dataset) -> list[str]:
         )
     if model.has_capacity and len(seen) < 10:
         said.append(
-            f"With observations in only {len(seen)} years, K, MSY and the stock's status mostly reflect the "
-            "priors."
+            f"With observations in only {len(seen)} years, K, "
+            "MSY and the stock's status mostly reflect the priors."
         )
     if "F" in draws and not model.is_pulsed(table) and (heavy := draws["F"].median("draw") > 1).any():
         said.append(
@@ -137,4 +137,4 @@ def equations(model: "Biomass", table: Table) -> list[str]:
             if model.biomass_error == "lognormal"
             else "biomass ~ Normal(B, variance sd² + sigma_biomass²)"
         )
-    return lines + list(recaptures.EQUATIONS) * ("recaptured" in table)
+    return [*lines, *recaptures.EQUATIONS] if "recaptured" in table else lines

@@ -190,13 +190,9 @@ class Crowded(Form):
         model = self.model
         gonad_age = model.maturity_age if model.gonad_age is None else model.gonad_age
         density = data.density_role(self.table) or "biomass"
+        crowding = f" / (1 + beta {density} of ages 1 and over)"
         lines = [
-            "increment D = Dmax"
-            + (
-                ""
-                if model.density_dependent_growth is False
-                else f" / (1 + beta {density} of ages 1 and over)"
-            ),
+            f"increment D = Dmax{'' if model.density_dependent_growth is False else crowding}",
             f"L(0) = L0; L(a+1, t+1) = (L(a, t) + D) / (1 + G)^(1/3), with no divisor below age {gonad_age}",
         ]
         removed = (
@@ -208,4 +204,4 @@ class Crowded(Form):
             "N(a, t) fecundity_a L(a-1, t-1)^fecundity_b",
             "weight = a length^b",
         ]
-        return lines + vital * self.projects
+        return lines + vital if self.projects else lines

@@ -83,7 +83,7 @@ class Form:
 
     def noise(self) -> list[Parameter]:
         """Yearly noise for forecasts, where there are no data to fit it to and the user asks for it."""
-        return [series.PROCESS_ERROR] * (series.PROCESS_ERROR.name in self.model.priors)
+        return [series.PROCESS_ERROR] if "sigma_process" in self.model.priors else []
 
     def survival_parameter(self, last_age: int) -> Parameter:
         """Survival from age 1 on: one rate, or one for each age but the last."""

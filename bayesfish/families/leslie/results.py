@@ -110,8 +110,8 @@ def _crowding_findings(form: Crowded, draws: xr.Dataset) -> list[str]:
             said.append(
                 f"Crowding takes a share of {estimate(draws['crowding'])} from the yearly increment. The "
                 "prior allows no strength of exactly 0, so compare this fit with one without crowding. Read "
-                "AICc as well as LOO, which has little power here: next year's lengths reveal a left-out "
-                "year's growth."
+                "AICc as well as LOO, which has little power here: "
+                "next year's lengths reveal a left-out year's growth."
             )
     if "equilibrium_biomass" in draws and not form.fitted:
         said.append(f"Equilibrium biomass is {estimate(draws['equilibrium_biomass'], weight)}.")
@@ -145,8 +145,8 @@ def cautions(model: "Leslie", table: Table, draws: xr.Dataset) -> list[str]:
         )
     where(
         draws["life_expectancy"].isnull(),
-        "Some fish never die, having a survival of 1, so life expectancy is undefined; if they breed, so are "
-        "R0 and generation time.",
+        "Some fish never die, having a survival of 1, so life expectancy is undefined; if they breed, "
+        "so are R0 and generation time.",
     )
     where(
         draws["stable_structure"][0].isnull(),
@@ -166,7 +166,7 @@ def cautions(model: "Leslie", table: Table, draws: xr.Dataset) -> list[str]:
     )
     if "s0" in draws:
         where(draws["s0"] > 1 + 1e-9, "The solved first-year survival is above 1, which is impossible.")
-    return said + [NO_LOOPS] * (isinstance(form, Matrix) and cycle.loops() is None)
+    return [*said, NO_LOOPS] if isinstance(form, Matrix) and cycle.loops() is None else said
 
 
 def _crowding_cautions(form: Crowded, draws: xr.Dataset) -> list[str]:
@@ -174,8 +174,8 @@ def _crowding_cautions(form: Crowded, draws: xr.Dataset) -> list[str]:
         seen = form.table.observations(role := density_role(form.table))["value"]
         if "beta" in draws and seen.max() < 2 * seen.min():
             return [
-                f"The series of {role} varies less than twofold, so growth in an empty lake is a far "
-                "extrapolation."
+                f"The series of {role} varies less than twofold, "
+                "so growth in an empty lake is a far extrapolation."
             ]
         return []
     biomass = draws["equilibrium_biomass"]

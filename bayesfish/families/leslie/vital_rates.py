@@ -59,8 +59,8 @@ class VitalRates(Form):
             return found + self.growth_parameters()
         if "lambda" in priors or "time" in self.table:
             raise InputError(
-                "s0 would settle lambda, which is given or fitted to the series; leave s0 out and it is "
-                "solved"
+                "s0 would settle lambda, which is given or fitted to the series; "
+                "leave s0 out and it is solved"
             )
         return [*found, Parameter("s0", self._tabled_egg_survival, EGG_SURVIVAL, upper=1), *self.noise()]
 
@@ -111,9 +111,9 @@ class VitalRates(Form):
         share = self.model.female_share or (0.5 if self._from_curves else 1)
         eggs = "(share mature) fecundity_a length^fecundity_b" if self._from_curves else "fecundity"
         first = ["N(0, t+1) = sum of m(a) N(a, t), and N(1, t+1) = s0 N(0, t)"]
-        return [
+        lines = [
             f"m(a) = {share:g} {eggs}",
             *(first if self.has_eggs else ["N(1, t+1) = s0 times the sum of m(a) N(a, t)"]),
             f"N(a+1, t+1) = survival N(a, t), up to age {self.oldest()}",
-            *["s0 is solved so that the population grows by lambda"] * self._solves,
         ]
+        return [*lines, "s0 is solved so that the population grows by lambda"] if self._solves else lines

@@ -12,8 +12,9 @@ from bayesfish.common import limits
 from bayesfish.common.wording import estimate, listing
 from bayesfish.dynamics.maths import Value, exp
 from bayesfish.families import tidying
+from bayesfish.families.age_ranges import AgeRange, age_text, within
 from bayesfish.families.charts import Chart, Mark, Points
-from bayesfish.families.life_history.columns import AGE, AgeRange, age_text, within
+from bayesfish.families.life_history.columns import AGE
 from bayesfish.families.life_history.regression import Regression, Values
 from bayesfish.families.parameters import Parameter
 from bayesfish.families.priors import lognormal
@@ -205,8 +206,8 @@ class CatchCurve(Regression):
         age, count, said = _ages_used(table), table.observations("count")["value"].to_numpy(), []
         if count @ (age - age.mean()) >= 0:
             said.append(
-                "The catch does not fall with age, so Z rests on its prior. Start `ages` where the fish are "
-                "fully caught."
+                "The catch does not fall with age, so Z rests on its prior. "
+                "Start `ages` where the fish are fully caught."
             )
         if self.scatter(table) == "poisson":
             mean = np.median(self.curve_draws(table, draws, age), axis=1)

@@ -11,8 +11,9 @@ from bayesfish.common.wording import estimate
 from bayesfish.dynamics.curve import Curve
 from bayesfish.dynamics.life_history import GROWTH_CURVES
 from bayesfish.dynamics.maths import Value
+from bayesfish.families.age_ranges import AgeRange, age_text, within
 from bayesfish.families.curves import curve_option, own_parameters
-from bayesfish.families.life_history.columns import AGE, LENGTH, AgeRange, age_text, within
+from bayesfish.families.life_history.columns import AGE, LENGTH
 from bayesfish.families.life_history.regression import Regression, Values
 from bayesfish.families.parameters import Parameter
 from bayesfish.families.priors import lognormal, normal

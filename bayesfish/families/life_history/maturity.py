@@ -99,7 +99,7 @@ class Maturity(Regression):
 
     def curve_parameters(self, table: Table) -> list[Parameter]:
         x, (half, most) = self.predictor(table), self._names(table)
-        unit = table.unit(x) or "years" * (x == "age")
+        unit = table.unit(x) or ("years" if x == "age" else "")
         usual = (float(np.average(table[x], weights=_examined(table))) or 1.0) if len(table) else 0
         return [
             Parameter(half, about(usual, 1), f"{x} at 50% maturity", unit),

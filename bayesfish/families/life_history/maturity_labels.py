@@ -69,8 +69,8 @@ def _out_of_count(table: Table, mature: np.ndarray) -> Table:
     if set(mature[~np.isnan(mature)]) == {0, 1}:
         table.refuse(
             "`mature` holds only 0 and 1 beside a count, so it may be a label or a number of fish. If 1 "
-            "means that all the fish of a row are mature, use --set mature=1; otherwise write one row per "
-            "fish"
+            "means that all the fish of a row are mature, use --set mature=1; "
+            "otherwise write one row per fish"
         )
     return table.with_columns({"mature": mature}).noting(
         "`mature` is read as a number of fish out of `count`."

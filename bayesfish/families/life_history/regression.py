@@ -61,8 +61,8 @@ class Regression(Model):
             table.refuse_rows(
                 table[role] == 0,
                 role,
-                f"no fish has a {role} of 0. If it was not measured, leave the cell blank or use "
-                f"--missing {role}=0",
+                f"no fish has a {role} of 0. If it was not measured, "
+                f"leave the cell blank or use --missing {role}=0",
             )
         if np.ptp(table[x]) == 0 and not self.priors:
             table.refuse(f"every fish has the {x} {table[x][0]:g}, and a curve needs several; add other fish")
@@ -111,8 +111,8 @@ class Regression(Model):
         distinct = np.unique(table[x])
         if len(distinct) < len(self.curve_parameters(table)):
             said.append(
-                f"The sample has only {len(distinct)} {x}(s), too few to fix the curve, so its shape comes "
-                "from the priors."
+                f"The sample has only {len(distinct)} {x}(s), too few to fix the curve, "
+                "so its shape comes from the priors."
             )
         if self.scatter(table) == "normal":
             room = np.median(

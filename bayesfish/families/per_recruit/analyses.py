@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 Varied = Literal["min_length", "max_length"]
 Length = Annotated[float, Field(ge=0)]
 
+_LITTLE_LOST = "yield_change >= -5%"
 _OVER_LIMITS = ("limit", "draw")
 
 
@@ -56,8 +57,8 @@ def size_limits(
     compared = {"yield": "legal_weight", "stock": "stock_weight", stock.spawning: stock.spawning}
     changes = {f"{name}_change": ratio(found[key], now[key]) - 1 for name, key in compared.items() if name}
     found = changes | found
-    usual = [f"{stock.spawning}_change >= 25%"] * bool(stock.spawning) + ["yield_change >= -5%"]
-    goal = " and ".join(usual) if goal is None else goal
+    if goal is None:
+        goal = f"{stock.spawning}_change >= 25% and {_LITTLE_LOST}" if stock.spawning else _LITTLE_LOST
     found = {"goal_met": goals.met(goal, found)} | found if goal else found
     values = xr.Dataset({name: (_OVER_LIMITS, each) for name, each in found.items()}, {"limit": lengths})
     return Analysis(values, figures.by_limit(stock, values, vary, goal), _advice(stock, values, goal) + said)
@@ -155,7 +156,8 @@ def shortcut(
             if limits is None or list(limits) != list(lengths) or len(values) != len(lengths):
                 raise InputError(f"{name} takes one value for each of `limits`, listed in rising order")
             if min(values) <= 0 or (name == "mature" and max(values) > 1):
-                raise InputError(f"{name} must be above 0{' and at most 1' * (name == 'mature')}; correct it")
+                possible = "above 0 and at most 1" if name == "mature" else "above 0"
+                raise InputError(f"{name} must be {possible}; correct it")
             each[name] = np.array(values)[:, None] * np.ones_like(stock.F)
     quick = model.female_share * each["stock_weight"] / each["weight"] * each["mature"] * each["eggs"]
     today, variables = list(lengths).index(model.min_length), {}

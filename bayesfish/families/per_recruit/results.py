@@ -45,8 +45,8 @@ def rate_in_words(name: str, draws: ArrayLike) -> str:
         return f"There is no {name} ({meaning}): {_ABSENT[name]}."
     if absent:
         return (
-            f"In {chance(absent)} of draws there is no {name} ({meaning}), as {_ABSENT[name]}; in the others "
-            f"it is {estimate(draws)}."
+            f"In {chance(absent)} of draws there is no {name} ({meaning}), as {_ABSENT[name]}; "
+            f"in the others it is {estimate(draws)}."
         )
     return f"{name} ({meaning}) is {estimate(draws)}."
 
@@ -92,8 +92,8 @@ def cautions(model: "PerRecruit", table: Table, draws: xr.Dataset) -> list[str]:
 
 def equations(model: "PerRecruit", table: Table) -> list[str]:
     names = {each.name for each in model.parameters(table)}
-    lines = [f"length = {model.growth}(age; Linf, K, t0)"] * ("Linf" in names)
-    lines += ["weight = a length^b"] * ("a" in names)
+    lines = [f"length = {model.growth}(age; Linf, K, t0)"] if "Linf" in names else []
+    lines += ["weight = a length^b"] if "a" in names else []
     lines += [
         "In a step of h years: G = ln(weight after / weight before) / h, and k = (G - M - f) h",
         "f is F for fish that may be kept, and F release_mortality for those that are released",

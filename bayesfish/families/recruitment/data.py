@@ -83,8 +83,8 @@ def checked(table: Table, lag: int, autocorrelation: bool) -> Table:
     table.refuse_rows(
         spawned & (table["stock"] == 0),
         "stock",
-        "a stock of zero cannot have left recruits. If it was not measured, leave the cell blank or use "
-        "--missing stock=0",
+        "a stock of zero cannot have left recruits. If it was not measured, "
+        "leave the cell blank or use --missing stock=0",
     )
     pairs = Pairs.of(table, lag)
     for name, values in zip(table.series("covariates"), pairs.covariates.T, strict=True):
@@ -94,13 +94,13 @@ def checked(table: Table, lag: int, autocorrelation: bool) -> Table:
     if not lag:
         return table.noting(
             f"Lag 0: each row is read as a stock and its own recruits ({count}), and a forecast "
-            "steps by generations. If recruits are listed under the year they were counted, give their age "
-            "with --set lag=N."
+            "steps by generations. If recruits are listed under the year they were counted, "
+            "give their age with --set lag=N."
         )
     first = pairs.years[0]
     return table.noting(
         f"Lag {lag}: {count}, the first being the stock of {first - lag} with the recruits of {first}."
-        + " Covariates are those of the spawning year." * ("covariates" in table)
+        + (" Covariates are those of the spawning year." if "covariates" in table else "")
     )
 
 

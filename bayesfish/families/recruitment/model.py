@@ -82,19 +82,16 @@ class Recruitment(Model):
             raise InputError(
                 "the covariates are named twice; name them in the option or in the columns, not both"
             )
-        reading = reading.model_copy(
-            update={"columns": columns | dict(zip(["covariates"], named, strict=False))}
-        )
+        columns |= {"covariates": named[0]} if named else {}
+        reading = reading.model_copy(update={"columns": columns})
         dated = any(sheet.find(data.TIME, reading) for sheet in sheets)
         table = assemble(sheets, self.roles(), reading, join=dated)
         if "covariates" not in table.frame:
             return table
         # A lone covariate is known by its heading too, so that `effect[...]` keeps its name beside others.
         heading = next(each for sheet in sheets for each in sheet.find(data.ROLES[-1], reading))
-        column, locate = (
-            heading if heading.startswith("covariates[") else f"covariates[{heading}]",
-            table.locate,
-        )
+        column = heading if heading.startswith("covariates[") else f"covariates[{heading}]"
+        locate = table.locate
         return replace(
             table,
             frame=table.frame.rename(columns={"covariates": column}),

@@ -97,8 +97,9 @@ def findings(model: "Recruitment", table: Table, draws: xr.Dataset) -> list[str]
         where = "" if share == 1 else f", if the curve has a peak (chance {chance(share)})"
         said.append(f"Recruitment is greatest at a stock of {estimate(draws['Smax'], unit)}{where}.")
     if "Smsy" in draws and (surplus := draws["MSY"] > 0).any():
-        provisos = ["recruits are counted in the stock's unit"] * ("stock_per_recruit" not in draws)
-        provisos += [f"there is a surplus (chance {chance(float(surplus.mean()))})"] * (not surplus.all())
+        provisos = [] if "stock_per_recruit" in draws else ["recruits are counted in the stock's unit"]
+        if not surplus.all():
+            provisos.append(f"there is a surplus (chance {chance(float(surplus.mean()))})")
         said.append(
             (f"If {' and '.join(provisos)}, the" if provisos else "The")
             + f" sustainable yield is greatest with a spawning stock (Smsy) of "
@@ -122,9 +123,9 @@ def cautions(model: "Recruitment", table: Table, draws: xr.Dataset) -> list[str]
         said.append(
             f"In {share:.0%} of draws the stock cannot replace itself even unfished, so there is no positive "
             "MSY, and Smsy and Umsy are 0."
-            + " If recruits are not in the stock's unit, give stock_per_recruit as a value or a prior."
-            * ("stock_per_recruit" not in draws)
         )
+        if "stock_per_recruit" not in draws:
+            said[-1] += " If recruits are not in the stock's unit, give stock_per_recruit a value or a prior."
     if not len(table):
         return said
     stock = model.pairs(table).stock

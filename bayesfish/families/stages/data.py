@@ -133,7 +133,7 @@ def _assumed(model: "Stages", seen: list[str], removals: Removals) -> list[str]:
         notes.append("There is no harvest column, so survival includes any fishing.")
     elif removals.columns == ["harvest"]:
         shared = model.harvested or list(model.stages)
-        how = ", in proportion to their numbers (the option `harvested` chooses)" * (len(shared) > 1)
+        how = ", in proportion to their numbers (the option `harvested` chooses)" if len(shared) > 1 else ""
         notes.append(f"The harvest is taken from {listing(shared)}{how}.")
     if removals.unrecorded.any():
         notes.append(f"The harvest rate is estimated for {listing(years[removals.unrecorded])}.")

@@ -40,14 +40,8 @@ def _through_time(model: "Stages", table: Table, draws: xr.Dataset) -> Chart:
     panels.append(Panel("Year", labels["abundance"], [Band(years, draws["abundance"])], "Total"))
     removals = Removals.of(model, table)
     if removals.columns:
-        panels.append(
-            Panel(
-                "Year",
-                labels["harvest"],
-                [Bars(years, np.nansum(removals.taken, axis=1))],
-                "Recorded harvest",
-            )
-        )
+        taken = Bars(years, np.nansum(removals.taken, axis=1))
+        panels.append(Panel("Year", labels["harvest"], [taken], "Recorded harvest"))
     caption = "The bands are for the true numbers; observations scatter more widely, by their own error."
     return Chart("stages", "Stages through time", caption, panels)
 
@@ -62,9 +56,8 @@ def _recruitment(model: "Stages", table: Table, draws: xr.Dataset) -> Chart:
         stocks = cycle.stock(list(left))[:-1]
         known = ~np.isnan(stocks)
         widest = 1.2 * cycle.stock(list(numbers)).max()
-        if not any(
-            cycle.stages[0] in routes for routes in cycle.routes.values()
-        ):  # else not all are recruits
+        only_recruits = not any(cycle.stages[0] in routes for routes in cycle.routes.values())
+        if only_recruits:
             marks.append(Points(stocks[known], numbers[0, 1:][known], "fitted years"))
     else:
         usual = cycle.stock(list(draws["equilibrium"].to_numpy()))

@@ -147,25 +147,15 @@ def overcompensation(
     values = responses_to(model, vital_rates(model, draws), chosen, rates_of(rates), sums)
     first = values.isel(response=0)
     share = values["overcompensation"].mean("draw")
+    titles = [f"Harvesting {fish(name)}" for name in chosen]
     panels = [
-        Panel(
-            "Fish counted",
-            "Probability",
-            [Bars(list(sums), each)],
-            f"Harvesting {fish(name)}",
-            y_limits=(0, 1),
-        )
-        for name, each in zip(chosen, share.to_numpy(), strict=True)
+        Panel("Fish counted", "Probability", [Bars(list(sums), each)], title, y_limits=(0, 1))
+        for title, each in zip(titles, share.to_numpy(), strict=True)
     ]
     caption = "The chance that some constant harvest leaves more of these fish than no harvest would."
-    charts = (
-        [Chart("overcompensation", "Probability of overcompensation", caption, panels)] if share.any() else []
-    )
-    return Analysis(
-        values,
-        charts,
-        verdicts(first) + _cycling(first["cycling"].any("strategy").to_numpy(), "unharvested or at the peak"),
-    )
+    chart = Chart("overcompensation", "Probability of overcompensation", caption, panels)
+    cycles = _cycling(first["cycling"].any("strategy").to_numpy(), "unharvested or at the peak")
+    return Analysis(values, [chart] if share.any() else [], verdicts(first) + cycles)
 
 
 def verdicts(values: xr.Dataset) -> list[str]:

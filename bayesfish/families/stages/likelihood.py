@@ -26,8 +26,8 @@ def generate(model: "Stages", graph: Graph, table: Table) -> None:
     graph.report("abundance_end", numbers[:, -1], stage=stages)
     year = tidying.whole_years(table) - removals.years[0]
     for i, stage in enumerate(observed(table, stages)):
-        q = {"none": 1.0, "shared": graph.parameters.get("q")}.get(model.catchability)
-        expected = log(graph["q"][i] if q is None else q) + states[stages.index(stage)]
+        q = graph["q"][i] if model.catchability == "separate" else graph.parameters.get("q", 1.0)
+        expected = log(q) + states[stages.index(stage)]
         expected, sigma = expected[year[table.observations(stage)["row"]]], graph["sigma_index"][i]
         if model.error == "lognormal":
             graph.observe(stage, pm.LogNormal, mu=expected, sigma=sigma)
@@ -51,10 +51,8 @@ def _states(model: "Stages", graph: Graph, removals: Removals) -> Value:
         guessed = guessed[np.flatnonzero(removals.unrecorded)].set(p["harvest_rate"])
 
     def step(*values: Value) -> list[Value]:
-        numbers, (crowd, _, deviation, rate, *harvest) = (
-            [exp(each) for each in values[:count]],
-            values[count:],
-        )
+        numbers = [exp(each) for each in values[:count]]
+        crowd, _, deviation, rate, *harvest = values[count:]
         left, lacking = list(numbers), pt.zeros(())
         for column, source in enumerate(removals.sources):
             taken, blank = harvest[0][column], harvest[1][column]

@@ -81,12 +81,11 @@ class Stages(Model):
         for stage in self.early_maturity:
             if len(self.stages[stage]) < 2:
                 raise InputError(
-                    f"early_maturity: {stage!r} has only one route, so no transition to hasten; name a stage "
-                    "that has a choice"
+                    f"early_maturity: {stage!r} has only one route, so no transition to hasten; "
+                    "name a stage that has a choice"
                 )
-        refuse_taken_names(
-            self.curve, (*_TAKEN, *["delta"] * self.crowded_spawning, *["mu"] * len(self.early_maturity))
-        )
+        variants = {"delta": self.crowded_spawning, "mu": self.early_maturity}
+        refuse_taken_names(self.curve, [*_TAKEN, *(name for name, used in variants.items() if used)])
         return self
 
     @property

@@ -42,22 +42,13 @@ def parameters(model: "Stages", table: Table) -> list[Parameter]:
 
 
 def _shares(model: "Stages") -> list[Parameter]:
-    cycle = model.cycle
-    return [
-        _share(name, prior, meaning, dim, labels)
-        for name, prior, meaning, dim, labels in (
-            ("survival", beta(2, 2), "yearly survival", "stage", cycle.stages),
-            ("transition", beta(2, 2), "share of survivors that move on", "route", cycle.transitions),
-            (
-                "transition_max",
-                beta(3, 1.5),
-                "transition in a sparse stock",
-                "early_stage",
-                cycle.early_maturity,
-            ),
-        )
-        if labels
-    ]
+    cycle, early = model.cycle, model.early_maturity
+    shares = (
+        _share("survival", beta(2, 2), "yearly survival", "stage", cycle.stages),
+        _share("transition", beta(2, 2), "share of survivors that move on", "route", cycle.transitions),
+        _share("transition_max", beta(3, 1.5), "transition in a sparse stock", "early_stage", early),
+    )
+    return [each for each in shares if each.labels]
 
 
 def _share(name: str, prior: Distribution, meaning: str, dim: str, labels: Sequence[Any]) -> Parameter:

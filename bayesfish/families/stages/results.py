@@ -95,7 +95,7 @@ def equations(model: "Stages", table: Table) -> list[str]:
             "m = transition + (transition_max - transition) / (1 + mu times the spawners counted in t-1)"
         )
     if "sigma_recruitment" in names:
-        later = ", and each later stage likewise with sigma_process" * ("sigma_process" in names)
+        later = ", and each later stage likewise with sigma_process" if "sigma_process" in names else ""
         lines.append(
             f"Each year {cycle.stages[0]} is multiplied by exp(Normal(0, sigma_recruitment)){later}."
         )

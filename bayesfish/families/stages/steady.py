@@ -40,7 +40,9 @@ def steady_state(model: "Stages", draws: xr.Dataset, rates: np.ndarray) -> xr.Da
         "stability": ("draw", state.stability()),
         "cycling": ("draw", state.cycling()),
     }
-    return xr.Dataset(found, {"stage": model.cycle.stages}).drop_vars(["R0"] * (model.curve == "constant"))
+    if model.curve == "constant":  # recruits that owe nothing to the stock have no R0
+        del found["R0"]
+    return xr.Dataset(found, {"stage": model.cycle.stages})
 
 
 def equilibrium(
