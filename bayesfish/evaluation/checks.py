@@ -2,22 +2,23 @@
 
 import os
 from dataclasses import asdict
+from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
 from bayesfish.common.errors import InputError
-from bayesfish.common.wording import listing
-from bayesfish.evaluation import prior_checks, residuals
+from bayesfish.evaluation import influence, predictive, residuals
+from bayesfish.evaluation.inputs import single
 from bayesfish.evaluation.refits import Refits
 from bayesfish.evaluation.retrospective import retrospective
-from bayesfish.evaluation.verdicts import Findings, Verdict, judged, skipped
+from bayesfish.evaluation.verdicts import Evidence, Verdict, doubts, judged, skipped
 from bayesfish.families.analysis import Results
 from bayesfish.families.charts import Chart
 from bayesfish.inference.diagnostics import LEAST_ESS, MOST_DIVERGENT, MOST_R_HAT, mixing
 from bayesfish.inference.fit import Fit
-from bayesfish.inference.storage import load
 from bayesfish.inference.summary import elements
+from bayesfish.management.sources import check_seed
 
 
 def check(fit: Fit | str | os.PathLike[str], *, peels: int = 5, seed: int = 1) -> Results:
@@ -25,28 +26,28 @@ def check(fit: Fit | str | os.PathLike[str], *, peels: int = 5, seed: int = 1) -
 
     `peels` is how many last years are taken away in turn for Mohn's rho and MASE; each costs a refit.
     """
-    fit = load(fit) if isinstance(fit, str | os.PathLike) else fit
-    if not isinstance(fit, Fit):
-        raise InputError("check takes one fit; choose a group")
-    if peels < 0 or seed < 0:
-        raise InputError("peels and the seed must be at least 0")
-    found = sampler_health(fit)
+    check_seed(seed)
+    if not isinstance(peels, Integral) or peels < 0:
+        raise InputError(f"peels is {peels!r}; give a whole number of at least 0")
+    fit = single(fit)
+    found = _sampler_health(fit)
     if "observed_data" in fit.idata:
         rng, again = np.random.default_rng(seed), Refits(fit, seed)
-        found += prior_checks.prior_predictive(fit, rng) if fit.method == "nuts" else []
-        found += residuals.posterior_predictive(fit, rng)
+        found += predictive.prior_predictive(fit, rng) if fit.method == "nuts" else []
+        found += predictive.posterior_predictive(fit, rng)
         found += residuals.patterns(fit, again, rng)
         found += residuals.process_deviations(fit, rng)
         found += retrospective(fit, peels, seed)
-        found += prior_checks.prior_influence(fit, again)
+        found += influence.prior_influence(fit, again)
     else:
         found.append(skipped("posterior_predictive", "There are no observations to check the model against."))
-    verdicts = [each for each in found if isinstance(each, Verdict)]
-    charts = [each for each in found if isinstance(each, Chart)]
-    return Results.of(pd.DataFrame(map(asdict, verdicts)), _findings(verdicts), charts)
+    table = pd.DataFrame(asdict(each) for each in found if isinstance(each, Verdict))
+    clear = table["verdict"].eq("pass").any() and not table["verdict"].eq("fail").any()
+    findings = ["No model check fails."] * int(clear) + doubts(table)
+    return Results.of(table, findings, [each for each in found if isinstance(each, Chart)])
 
 
-def sampler_health(fit: Fit) -> Findings:
+def _sampler_health(fit: Fit) -> Evidence:
     """The checks that every fit has already had, from its saved draws."""
     if fit.method != "nuts":
         return [skipped(name, "Nothing was sampled by MCMC.") for name in ("r_hat", "ess", "divergences")]
@@ -87,16 +88,3 @@ def sampler_health(fit: Fit) -> Findings:
             f"The sampler often lost its way. {cure}",
         ),
     ]
-
-
-def _findings(verdicts: list[Verdict]) -> list[str]:
-    failed = {each.check: each for each in reversed(verdicts) if each.verdict == "fail"}
-    said = [
-        f"The {name} check fails{f' for {each.of}' * bool(each.of)}. {each.advice}"
-        for name, each in reversed(failed.items())
-    ]
-    if not said and any(each.verdict == "pass" for each in verdicts):
-        said.append("No model check fails.")
-    if leaning := [each.of for each in verdicts if each.verdict == "warn"]:
-        said.append(f"The priors have a say in {listing(dict.fromkeys(leaning))}.")
-    return said

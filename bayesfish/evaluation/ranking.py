@@ -1,26 +1,22 @@
 """The `compare` verb: hypotheses side by side."""
 
-import os
 from collections.abc import Iterable, Mapping
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from bayesfish.common.errors import InputError
+from bayesfish.common.errors import InputError, Problems
 from bayesfish.common.options import Options
 from bayesfish.common.parallel import run_all
 from bayesfish.common.wording import figure, listing
 from bayesfish.evaluation.criteria import akaike_weights, stacking_weights, standard_error
+from bayesfish.evaluation.inputs import Saved, named, single
 from bayesfish.evaluation.scores import Scores, score
 from bayesfish.families.analysis import Results
 from bayesfish.families.charts import Chart, Panel, Points, Reference
 from bayesfish.inference.fit import Fit
-from bayesfish.inference.storage import load
-
-type Saved = str | os.PathLike[str]
 
 _CLEAR_GAP = 4  # in elpd: below it, a difference is too small to rely on whatever its standard error
 
@@ -41,34 +37,21 @@ def compare(
     is by stacking; elpd is a log predictive density on the data's own scale, higher being better.
     """
     budget = _Budget(refits=refits, future=future if refits else 0, seed=seed)
-    named = _named(fits)
-    (first, reference), *others = named.items()
-    for name, fit in [(first, reference), *others]:
+    rivals, problems = dict[str, Fit](), Problems()
+    for name, given in named(fits).items():
+        with problems.at(name):
+            rivals[name] = single(given)
+    problems.refuse_if_any()
+    if not rivals:
+        raise InputError("there is nothing to compare; give two or more fits")
+    first, reference = next(iter(rivals.items()))
+    for name, fit in rivals.items():
         if why := incomparable(reference, fit):
             raise InputError(f"{name} cannot be ranked{f' with {first}' if name != first else ''}: {why}")
-    tasks = {name: partial(score, fit, **budget.model_dump()) for name, fit in named.items()}
+    tasks = {name: partial(score, fit, **budget.model_dump()) for name, fit in rivals.items()}
     done = dict(run_all(tasks, "Scoring hypotheses"))
-    table = _table({name: done[name] for name in named})
-    return Results.of(table, _findings(table, done, named), _charts(table))
-
-
-def _named(fits: Mapping[str, Fit | Saved] | Iterable[Saved]) -> dict[str, Fit]:
-    if not isinstance(fits, Mapping):
-        paths = [fits] if isinstance(fits, str | os.PathLike | Fit) else list(fits)
-        if not all(isinstance(path, str | os.PathLike) for path in paths):
-            raise InputError('give the fits their names, as in compare({"schaefer": fit, "fox": other})')
-        fits = {Path(path).stem: path for path in paths}
-        if len(fits) < len(paths):
-            raise InputError("two of these files have the same name, which is their hypothesis; rename one")
-    named = {
-        str(name): load(fit) if isinstance(fit, str | os.PathLike) else fit for name, fit in fits.items()
-    }
-    for name, fit in named.items():
-        if not isinstance(fit, Fit):
-            raise InputError(f"{name} is not a single fit; compare the fits of one group at a time")
-    if not named:
-        raise InputError("there is nothing to compare; give two or more fits")
-    return named
+    table = _table({name: done[name] for name in rivals})
+    return Results.of(table, _findings(table, done, rivals), _charts(table))
 
 
 def incomparable(a: Fit, b: Fit) -> str:
@@ -171,15 +154,13 @@ def _findings(table: pd.DataFrame, scores: Mapping[str, Scores], fits: Mapping[s
         unit, count = fits[best].model.units_left_out(fits[best].table)[0], len(np.asarray(scores[best].loo))
         if len(close):
             said.append(
-                f"The data cannot tell {best} from {listing(close, 5)}: {best} predicts "
-                f"left-out {unit}s best, but by "
-                "too little to rely on. Plans should work under each of them."
+                f"The data cannot tell {best} from {listing(close, 5)}: {best} predicts left-out {unit}s "
+                "best, but by too little to rely on. Plans should work under each of them."
             )
         else:
             said.append(
                 f"{best} is clearly the best supported: it leads {gaps.index[0]} by "
-                f"{figure(gaps.iloc[0], 2)} in elpd, "
-                f"with a standard error of {figure(ranked['diff_se'].iloc[1], 2)}."
+                f"{figure(gaps.iloc[0], 2)} in elpd, with a standard error of {figure(ranked['diff_se'].iloc[1], 2)}."
             )
         if count < 10:
             said.append(f"With only {count} {unit}s of data, these hypotheses can hardly be ranked at all.")
@@ -209,9 +190,9 @@ def _charts(table: pd.DataFrame) -> list[Chart]:
     gap, reach = ranked["elpd_diff"].to_numpy(), 2 * ranked["diff_se"].to_numpy()
     marks = Points(list(ranked["hypothesis"]), gap, lower=gap - reach, upper=gap + reach), Reference(y=0)
     caption = (
-        "Bars span two standard errors. A hypothesis is clearly worse only if its bar "
-        "misses the line and it trails by over 4."
+        "Bars reach two standard errors each way. A hypothesis is clearly worse only if its bar misses the "
+        f"line and it trails by over {_CLEAR_GAP}."
     )
     return [
-        Chart("ranking", "Ranking", caption, [Panel("Hypothesis", "elpd behind the best (log units)", marks)])
+        Chart("ranking", "Ranking", caption, [Panel("Hypothesis", "Score against the best (elpd)", marks)])
     ]

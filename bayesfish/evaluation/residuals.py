@@ -1,81 +1,22 @@
-"""Checks of a fit against its own data: predictive intervals, and patterns in the residuals."""
+"""Patterns in what a fit leaves unexplained: its residuals, and its process deviations."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import bdtr, ndtri
+from scipy.special import ndtri
 
+from bayesfish.evaluation.observations import observations, quantile_of, stacked
 from bayesfish.evaluation.refits import Refits
-from bayesfish.evaluation.verdicts import Findings, judged, skipped
-from bayesfish.families.charts import Band, Bars, Chart, Line, Panel, Points, Reference
+from bayesfish.evaluation.verdicts import LEVEL, Evidence, judged, skipped
+from bayesfish.families.charts import Band, Bars, Chart, Panel, Points, Reference
 from bayesfish.inference.fit import Fit
 from bayesfish.inference.guide import Guide
 
-LEVEL = 0.05
 _MOST_OBSERVATIONS = 400  # an even spread of a larger sample is tested
 _LEAST_PAIRS = 6
 _DRAWS, _REPLICATES, _NULLS = 200, 60, 4000
-
-
-def observations(fit: Fit) -> pd.DataFrame:
-    """Every observation's `value`, `unit` and `series`, in the order of the replicates."""
-    within, parts = fit.model.series_within(fit.table), []
-    for role in map(str, fit.replicates):
-        seen = fit.idata["observed_data"][f"observed_{role}"]
-        columns = np.array(fit.table.columns(role) or [role], dtype=object)
-        names = columns[np.minimum(seen[f"{role}_series"].to_numpy(), len(columns) - 1)]
-        labels = [f"{x:g}" if isinstance(x, float) else x for x in within[seen[f"{role}_row"].to_numpy()]]
-        series = [f"{name} {label}".strip() for name, label in zip(names, labels, strict=True)]
-        parts.append(
-            pd.DataFrame({"role": role, "series": series, "unit": seen[f"{role}_unit"], "value": seen})
-        )
-    return pd.concat(parts, ignore_index=True)
-
-
-def stacked(fit: Fit, replicates: dict[str, np.ndarray] | None = None) -> np.ndarray:
-    """Replicates, by default the fit's own, in the order of `observations`."""
-    return np.concatenate([(replicates or fit.replicates)[str(role)] for role in fit.replicates])
-
-
-def quantile_of(values: np.ndarray, replicates: np.ndarray, ties: np.ndarray) -> np.ndarray:
-    """Where each value falls among its replicates (last axis); `ties` (0 to 1) places it among equals."""
-    below, equal = (
-        (replicates < values[..., None]).sum(axis=-1),
-        (replicates == values[..., None]).sum(axis=-1),
-    )
-    return np.asarray((below + ties * (equal + 1)) / (replicates.shape[-1] + 1))
-
-
-def posterior_predictive(fit: Fit, rng: np.random.Generator) -> Findings:
-    seen, replicates = observations(fit), stacked(fit)
-    if replicates.shape[1] < 20:
-        return [skipped("posterior_predictive", "Too few draws were kept to make predictive intervals.")]
-    places = quantile_of(seen["value"].to_numpy(), replicates, rng.random(len(seen)))
-    inside = float((np.abs(places - 0.5) < 0.475).mean())
-    least = float(np.searchsorted(bdtr(np.arange(len(seen) + 1), len(seen), 0.95), 0.01) / len(seen))
-    verdict = judged(
-        "posterior_predictive",
-        inside,
-        least,
-        inside >= least,
-        f"{inside:.0%} of the observations lie inside their 95% predictive intervals.",
-        f"Only {inside:.0%} of the observations lie inside their 95% predictive "
-        "intervals. The data scatter more "
-        "than the model allows: free the error term, or look for mistyped values.",
-    )
-    steps = np.linspace(0, 1, min(len(seen), 200))
-    marks = [
-        Line(steps, np.quantile(places, steps), "observations"),
-        Line([0, 1], [0, 1], "expected", dashed=True),
-    ]
-    panel = Panel("Share of observations", "Quantile in the prediction", marks)
-    caption = (
-        "The line should follow the diagonal. If its ends hug 0 and 1, the data "
-        "scatter more than the model allows."
-    )
-    return [verdict, Chart("posterior_predictive", "Posterior predictive check", caption, [panel])]
 
 
 @dataclass(frozen=True)
@@ -120,7 +61,7 @@ def _largest_drift(residuals: np.ndarray, follows: np.ndarray) -> np.ndarray:
     return np.asarray(drift / np.sqrt(np.maximum((residuals**2).sum(axis=-1), 1e-300)))
 
 
-def patterns(fit: Fit, again: Refits, rng: np.random.Generator) -> Findings:
+def patterns(fit: Fit, again: Refits, rng: np.random.Generator) -> Evidence:
     """The runs test and autocorrelation: through time within each series, or else along the fitted values."""
     seen, in_time = observations(fit), again.evaluator.unit == "year"
     seen["along"] = seen["unit"] if in_time else stacked(fit).mean(axis=1)
@@ -201,10 +142,8 @@ def _residual_charts(seen: pd.DataFrame, residuals: _Residuals, along: str) -> I
     yield Chart(
         "residuals", "Residuals", "Long stretches on one side of zero are what the runs test finds.", panels
     )
-    series, lags = (
-        pd.factorize(seen["series"])[0],
-        np.arange(1, np.clip(seen["series"].value_counts().max() // 3, 1, 5) + 1),
-    )
+    series = pd.factorize(seen["series"])[0]
+    lags = np.arange(1, np.clip(seen["series"].value_counts().max() // 3, 1, 5) + 1)
 
     def by_lag(values: np.ndarray) -> np.ndarray:
         alike = [
@@ -222,9 +161,9 @@ def _residual_charts(seen: pd.DataFrame, residuals: _Residuals, along: str) -> I
     )
 
 
-def process_deviations(fit: Fit, rng: np.random.Generator) -> Findings:
+def process_deviations(fit: Fit, rng: np.random.Generator) -> Evidence:
     """Whether the deviations push one way for years together, which is how latent states hide a fault."""
-    found: Findings = []
+    found: Evidence = []
     for name in fit.settings.get("deviations", ()):
         variable = fit.draws[name]
         longest = max(variable.dims[:-1], key=lambda dim: variable.sizes[dim])
@@ -241,9 +180,9 @@ def process_deviations(fit: Fit, rng: np.random.Generator) -> Findings:
                 LEVEL,
                 p >= LEVEL,
                 "Good and bad years alternate as chance would have it.",
-                "The stock does better or worse than the model expects for years "
-                "together. Look for unreported "
-                "removals, a change in catchability or a shift in productivity; forecasts assume none.",
+                "The stock does better or worse than the model expects for years together. Look for "
+                "unreported removals, a change in catchability or a shift in productivity; "
+                "forecasts assume none.",
                 name,
             )
         )

@@ -8,13 +8,13 @@ import xarray as xr
 
 from bayesfish.common.parallel import run_all
 from bayesfish.common.wording import listing
+from bayesfish.evaluation.observations import observations, stacked
 from bayesfish.evaluation.refits import LEAST_YEARS, Refits
-from bayesfish.evaluation.residuals import observations, stacked
-from bayesfish.evaluation.verdicts import Findings, judged, skipped
+from bayesfish.evaluation.verdicts import Evidence, judged, skipped
 from bayesfish.families.charts import Band, Chart, Line, Mark, Panel, Points
 from bayesfish.inference.fit import Fit
 
-RHO = (-0.15, 0.2)  # for long-lived fish: Hurtado-Ferro et al. 2015
+_RHO = (-0.15, 0.2)  # for long-lived fish: Hurtado-Ferro et al. 2015
 
 
 @dataclass(frozen=True)
@@ -37,35 +37,35 @@ def hindsight(fit: Fit, year: int, seed: int) -> Hindsight:
     )
 
 
-def retrospective(fit: Fit, peels: int, seed: int) -> Findings:
+def retrospective(fit: Fit, peels: int, seed: int) -> Evidence:
     """Mohn's rho and hindcast MASE, from refits that end one to `peels` years of observations earlier."""
     years = np.unique(observations(fit)["unit"])
     ends = [int(year) for year in years[:-1][max(LEAST_YEARS - 1, len(years) - 1 - peels) :]]
     if fit.model.units_left_out(fit.table)[0] != "year" or fit.method != "nuts":
-        why = "It needs a posterior fitted to a time series."
-    else:
-        why = (
-            "No peels were asked for."
-            if not peels
-            else ""
-            if ends
-            else f"It needs over {LEAST_YEARS} years of data."
+        return _neither("It needs a posterior fitted to a time series.")
+    if not ends:
+        return _neither(
+            f"It needs over {LEAST_YEARS} years of data." if peels else "No peels were asked for."
         )
-    done = (
-        {}
-        if why
-        else dict(run_all({year: partial(hindsight, fit, year, seed) for year in ends}, "Peeling years off"))
-    )
+    done = dict(run_all({year: partial(hindsight, fit, year, seed) for year in ends}, "Peeling years off"))
     sound = {year: done[year] for year in sorted(done) if done[year].sound}
     if not sound:
-        return [skipped(name, why or "No peel converged.") for name in ("mohn_rho", "mase")]
+        return _neither("No peel converged.")
     failed = sorted(set(done) - set(sound))
     aside = f" The peels to {listing(failed)} did not converge, and are left out." if failed else ""
     return [*_mohn_rho(fit, sound, aside), *_mase(fit, sound, aside)]
 
 
-def _mohn_rho(fit: Fit, peels: dict[int, Hindsight], aside: str) -> Findings:
-    found: Findings = []
+def _neither(why: str) -> Evidence:
+    return [skipped(name, why) for name in ("mohn_rho", "mase")]
+
+
+def _measure(fit: Fit, role: str) -> str:
+    return f"{role.capitalize()} ({fit.table.unit(role) or 'as in the data'})"
+
+
+def _mohn_rho(fit: Fit, peels: dict[int, Hindsight], aside: str) -> Evidence:
+    found: Evidence = []
     panels, labels = [], fit.model.labels(fit.table)
     for name in filter(fit.draws.__contains__, fit.model.tracked()):
         series = fit.draws[name]
@@ -73,10 +73,8 @@ def _mohn_rho(fit: Fit, peels: dict[int, Hindsight], aside: str) -> Findings:
         marks: list[Mark] = [Band(times, series.to_numpy(), "all data")]
         errors = []
         for year, peel in peels.items():
-            end, believed = (
-                max(int(np.searchsorted(times, year, side="right")) - 1, 0),
-                peel.medians[name].to_numpy(),
-            )
+            end = max(int(np.searchsorted(times, year, side="right")) - 1, 0)
+            believed = peel.medians[name].to_numpy()
             errors += [believed[end] / full[end] - 1] if full[end] else []
             marks.append(Line(times[: end + 1], believed[: end + 1], f"to {year}"))
         if not errors:
@@ -84,14 +82,13 @@ def _mohn_rho(fit: Fit, peels: dict[int, Hindsight], aside: str) -> Findings:
             continue
         rho = float(np.mean(errors))
         bad = (
-            f"Each new year of data has revised it {'down' if rho > 0 else 'up'}, by "
-            f"{abs(rho):.0%} on average, so the "
-            "latest estimate may be off in the same way. Look for a change in "
-            "catchability or unreported removals."
+            f"Each new year of data has revised it {'down' if rho > 0 else 'up'}, by {abs(rho):.0%} on "
+            "average, so the latest estimate may be off in the same way. Look for a change in catchability "
+            "or unreported removals."
         )
         good = "New years of data have not kept revising it one way."
         found.append(
-            judged("mohn_rho", rho, RHO[rho > 0], RHO[0] <= rho <= RHO[1], good + aside, bad + aside, name)
+            judged("mohn_rho", rho, _RHO[rho > 0], _RHO[0] <= rho <= _RHO[1], good + aside, bad + aside, name)
         )
         panels.append(Panel("Year", labels.get(name, name), marks, f"Mohn's rho {rho:.2f}"))
     if not found:
@@ -103,7 +100,7 @@ def _mohn_rho(fit: Fit, peels: dict[int, Hindsight], aside: str) -> Findings:
     return found + ([Chart("retrospective", "Retrospective peels", caption, panels)] if panels else [])
 
 
-def _mase(fit: Fit, peels: dict[int, Hindsight], aside: str) -> Findings:
+def _mase(fit: Fit, peels: dict[int, Hindsight], aside: str) -> Evidence:
     seen = observations(fit).assign(predicted=np.nan)
     years = np.unique(seen["unit"])
     for year, peel in peels.items():
@@ -131,7 +128,7 @@ def _mase(fit: Fit, peels: dict[int, Hindsight], aside: str) -> Findings:
             Line(recent["unit"].to_numpy(), recent["value"].to_numpy(), "observed"),
             Points(part["unit"].to_numpy(), part["predicted"].to_numpy(), "predicted"),
         )
-        panels.append(Panel("Year", "Value (the data's units)", marks, str(name)))
+        panels.append(Panel("Year", _measure(fit, part["role"].iloc[0]), marks, str(name)))
     caption = f"Each point was predicted from the years before it, given the removals. MASE is {mase:.2f}."
     return [
         judged("mase", mase, 1, mase < 1, good + aside, bad + aside),

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from bayesfish.common import limits
 from bayesfish.common.console import log
 from bayesfish.common.errors import InputError
+from bayesfish.evaluation.inputs import single
 from bayesfish.evaluation.refits import posterior_sample, unrounded
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Priors, draw_from
@@ -19,7 +21,7 @@ from bayesfish.inference.density import Density
 from bayesfish.inference.fit import Fit
 from bayesfish.inference.guide import Guide
 from bayesfish.inference.posterior import Evaluator
-from bayesfish.inference.storage import load
+from bayesfish.management.sources import check_seed
 from bayesfish.tables.sheets import SIMULATED, Data, Reading
 from bayesfish.tables.table import Table
 
@@ -38,11 +40,10 @@ def simulate(
     scale default priors. A model draws its parameters from their priors, and a fit from its posterior. A fit
     with no `data` surveys its own fitted history again; otherwise process error is drawn afresh too.
     """
-    source = load(source) if isinstance(source, str | os.PathLike) else source
-    if not isinstance(source, Model | Fit):
-        raise InputError("simulate takes one model or one fit; choose a group")
-    if replicates < 1 or seed < 0:
-        raise InputError("replicates must be at least 1, and the seed at least 0")
+    check_seed(seed)
+    if not isinstance(replicates, Integral) or replicates < 1:
+        raise InputError(f"replicates is {replicates!r}; give a whole number of at least 1")
+    source = source if isinstance(source, Model) else single(source)
     rng = np.random.default_rng(seed)
     if isinstance(source, Model):
         model, (table, priors) = source, inputs.prepare(source, data, Reading(**reading), {})

@@ -5,7 +5,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr
 
 from bayesfish.common.wording import figure
-from bayesfish.evaluation.prior_checks import ratios
+from bayesfish.evaluation.influence import ratios
 from bayesfish.families.charts import Area, Band, Chart, Line, Mark, Panel, Points
 from bayesfish.families.parameters import Parameter
 from bayesfish.families.priors import Distribution, Earlier
