@@ -63,7 +63,7 @@ _HOMES = {
     "Harvest": "management.scenarios",
     "Scenario": "management.scenarios",
     "plot": "report.plots",
-    "report": "report.page",
+    "report": "report.gathering",
     "run": "study.running",
     "new": "study.template",
     "workers": "common.parallel",

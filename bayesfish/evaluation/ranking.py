@@ -160,7 +160,8 @@ def _findings(table: pd.DataFrame, scores: Mapping[str, Scores], fits: Mapping[s
         else:
             said.append(
                 f"{best} is clearly the best supported: it leads {gaps.index[0]} by "
-                f"{figure(gaps.iloc[0], 2)} in elpd, with a standard error of {figure(ranked['diff_se'].iloc[1], 2)}."
+                f"{figure(gaps.iloc[0], 2)} in elpd, with a standard error of "
+                f"{figure(ranked['diff_se'].iloc[1], 2)}."
             )
         if count < 10:
             said.append(f"With only {count} {unit}s of data, these hypotheses can hardly be ranked at all.")

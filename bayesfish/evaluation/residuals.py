@@ -143,7 +143,9 @@ def _residual_charts(seen: pd.DataFrame, residuals: _Residuals, along: str) -> I
         "residuals", "Residuals", "Long stretches on one side of zero are what the runs test finds.", panels
     )
     series = pd.factorize(seen["series"])[0]
-    lags = np.arange(1, np.clip(seen["series"].value_counts().max() // 3, 1, 5) + 1)
+    lags = np.arange(1, min(seen["series"].value_counts().max() // 3, 5) + 1)
+    if len(lags) < 2:  # the verdict has already given the first
+        return
 
     def by_lag(values: np.ndarray) -> np.ndarray:
         alike = [

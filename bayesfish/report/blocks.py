@@ -25,7 +25,8 @@ class Bullets:
 class Grid:
     """A table. `numeric` says which columns are set to the right, and `file` holds what was cut from it.
 
-    On a phone, each row of a `stacked` table is a short list, so that no column is out of sight.
+    On a phone, each row of a `stacked` table is a short list, so that no column is out of sight. The first
+    `keys` columns name a row, and are repeated if the table is too wide and must be split.
     """
 
     headings: Sequence[str]
@@ -35,6 +36,7 @@ class Grid:
     note: str = ""
     file: str = ""
     stacked: bool = False
+    keys: int = 1
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Illustration:
 
 @dataclass(frozen=True)
 class Fold:
-    """Blocks under a heading that the reader opens. On paper it is open."""
+    """Blocks under a heading that the reader opens. On paper only those of the answer open unasked."""
 
     title: str
     blocks: Sequence["Block"]
@@ -62,3 +64,8 @@ class Section:
 
 
 type Block = Text | Bullets | Grid | Illustration | Fold
+
+
+def tucked(folds: Sequence[Block]) -> list[Block]:
+    """`folds` as they are, or all under one more if they would make a long list."""
+    return [Fold(f"{len(folds)} more", folds)] if len(folds) > 5 else list(folds)

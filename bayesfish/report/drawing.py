@@ -114,8 +114,11 @@ class _Cell:
             axes.spines["left"].set_visible(False)
             self.left, reach = self.right, 0
         self.wide = max(self.across - self.left - self.right, 0.5)
-        axes.yaxis.set_label_coords(-reach / self.wide, 0.5)
         ticks = level.dress(axes.xaxis, self.wide, 1.2)
+        if ticks and not level.names:  # the last number may sit at the very end of the axis
+            self.right = max(self.right, width(ticks[-1]) / 2 + 0.02)
+            self.wide = max(self.across - self.left - self.right, 0.5)
+        axes.yaxis.set_label_coords(-reach / self.wide, 0.5)
         longest, reach = max(map(width, ticks), default=0), LINE + 0.12
         if level.names and len(ticks) * (longest + 0.05) > self.wide:
             axes.tick_params(axis="x", labelrotation=90)

@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from bayesfish.common.wording import chance, estimate, figure
-from bayesfish.report.blocks import Grid
+from bayesfish.report.blocks import Block, Fold, Grid
+from bayesfish.report.naming import words
 
-ROWS = 30
+_ROWS = 30
+_LETTERS = 110  # across the page, on paper and on a wide screen
 _COLUMNS = 14
 _NUMERIC = re.compile(
     r"over |under |at (least|most) |(yes|no)$|undefined|unbounded|[-+<>]?\.?\d[\d.,e+-]*(%|$| \(| to )",
@@ -30,7 +32,8 @@ def grid(
     file: str = "",
     note: str = "",
     writers: Mapping[str, Writer] | None = None,
-    rows: int = ROWS,
+    rows: int = _ROWS,
+    keys: int = 1,
     cut: bool = False,
 ) -> Grid:
     """The first `rows` of `frame`, under its own headings, pointing to `file` if it is or was `cut` short."""
@@ -47,21 +50,66 @@ def grid(
     numeric = [any(cells) and all(map(_NUMERIC.match, filter(None, cells))) for cells in columns]
     headings = [str(name) for name in frame.columns[:_COLUMNS]]
     body = list(zip(*columns, strict=True))
-    return Grid(
-        headings, body, numeric, caption, " ".join(filter(None, notes)), file if cut or notes[1:] else ""
-    )
+    note, file = " ".join(filter(None, notes)), file if cut or notes[1:] else ""
+    return Grid(headings, body, numeric, caption, note, file, keys=keys)
+
+
+def narrowed(table: Grid) -> list[Grid]:
+    """`table` within the page's width: its intervals under their medians, and then its columns in parts."""
+    if table.stacked or sum(_widths(table)) <= _LETTERS:
+        return [table]
+    rows = [
+        [
+            re.sub(r" (?=\()|, (?=in )", "\n", cell) if numeric else cell
+            for cell, numeric in zip(row, table.numeric, strict=True)
+        ]
+        for row in table.rows
+    ]
+    widths, keys = _widths(replace(table, rows=rows)), list(range(table.keys))
+    parts = [keys.copy()]
+    for column in range(table.keys, len(widths)):
+        if parts[-1] != keys and widths[column] + sum(widths[n] for n in parts[-1]) > _LETTERS:
+            parts.append(keys.copy())
+        parts[-1].append(column)
+    return [
+        Grid(
+            [table.headings[n] for n in part],
+            [[row[n] for n in part] for row in rows],
+            [table.numeric[n] for n in part],
+        )
+        for part in parts
+    ]
+
+
+def _widths(table: Grid) -> list[float]:
+    """The letters that each column needs. Headings, in bold, and prose wrap; numbers do not."""
+    widths = []
+    for heading, numeric, *cells in zip(table.headings, table.numeric, *table.rows, strict=True):
+        lines = [len(line) * (0.8 if n else 1) for cell in cells for n, line in enumerate(cell.split("\n"))]
+        longest = max(lines, default=0) if numeric else min(max(lines, default=0), 24)
+        widths.append(max([longest, *(1.1 * len(word) for word in heading.split())]) + 2.5)
+    return widths
+
+
+def folded(table: Grid, most: int, what: str) -> list[Block]:
+    """The first `most` rows of `table`, with the rest in a fold unless they are very few."""
+    if len(table.rows) <= most + 2:
+        return [table]
+    rest = replace(table, rows=table.rows[most:], caption="")
+    return [replace(table, rows=table.rows[:most]), Fold(f"{len(rest.rows)} more {what}", [rest])]
+
+
+def across(columns: Mapping[str, pd.Series], row: str, column: str) -> pd.DataFrame:
+    """Cells by column and row, turned if the columns are many. `row` and `column` say what each are."""
+    frame = pd.DataFrame(columns)
+    frame, by = (frame.T, column) if len(columns) > max(len(frame), 5) else (frame, row)
+    frame.insert(0, by, frame.index, allow_duplicates=True)
+    return frame
 
 
 def in_words(table: Grid, headings: Mapping[str, str] | None = None) -> Grid:
     """`table` with its column names as words."""
     return replace(table, headings=[(headings or {}).get(name) or words(name) for name in table.headings])
-
-
-def words(name: str) -> str:
-    """`egg_gain` as `Egg gain`. Symbols such as `r`, `B_Bmsy` and `q[trawl]` stay as they are."""
-    if not re.match(r"[a-z]{3}", name):
-        return name
-    return name[0].upper() + name[1:].replace("_", " ")
 
 
 def exact(cell: Any) -> str:

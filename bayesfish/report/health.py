@@ -4,42 +4,36 @@ from dataclasses import replace
 
 import pandas as pd
 
-from bayesfish.inference.fit import Fit, Fits
+from bayesfish.evaluation.verdicts import check_name
+from bayesfish.inference.fit import Fit, members
 from bayesfish.report import grids
-from bayesfish.report.blocks import Block, Bullets, Fold, Text
-from bayesfish.report.evidence import illustrated
+from bayesfish.report.blocks import Block, Bullets, Fold, Text, tucked
+from bayesfish.report.naming import capital
 from bayesfish.report.posteriors import trace_charts
 from bayesfish.report.standing import Standing
 
-_CHECKS = {
-    "r_hat": "Agreement of the chains (R-hat)",
-    "ess": "Effective draws",
-    "mohn_rho": "Retrospective bias (Mohn's rho)",
-    "mase": "Hindcast error (MASE)",
-    "runs": "Runs of residuals",
-    "ppmr": "Posterior over prior mean (PPMR)",
-    "ppvr": "Posterior over prior squared CV (PPVR)",
-}
 
-
-def checks(standing: Standing) -> list[Block]:
-    """The leading hypothesis's checks with their figures, the others' folded, and then the sampler."""
+def section(standing: Standing) -> list[Block]:
+    """The checks that bear on the answer with their figures, the others folded, and then the sampler."""
     found = standing.contents.checks
-    if not found:
-        return _sampler(standing)
-    first, *others = standing.ordered(found)
-    blocks = _checks(standing, first) + illustrated(standing, first, found[first].charts, "check")
-    folds: list[Block] = [Fold(standing.label(key), _checks(standing, key)) for key in others]
-    if folds:
-        blocks = [Text(standing.label(first), "heading"), *blocks, Text("The others' checks", "heading")]
-    return blocks + ([Fold(f"All {len(folds)}", folds)] if len(folds) > 6 else folds) + _sampler(standing)
+    blocks: list[Block] = []
+    folds = []
+    for place, key in enumerate(standing.ordered(found)):
+        own = _checks(standing, key) + standing.illustrated(key, [] if place else found[key].charts, "check")
+        if place or not standing.bears(key):
+            folds.append(Fold(standing.label(key), own))
+        else:
+            blocks = [Text(standing.label(key), "heading"), *own] if len(standing.fitted) > 1 else own
+    if blocks and folds:
+        blocks.append(Text("The others' checks", "heading"))
+    return blocks + tucked(folds) + _sampler(standing)
 
 
 def _checks(standing: Standing, key: str) -> list[Block]:
     results = standing.contents.checks[key]
     frame = pd.DataFrame(results)
     names = [
-        _CHECKS.get(check, grids.words(check)) + f": {of}" * bool(of)
+        capital(check_name(check)) + f": {of}" * bool(of)
         for check, of in zip(frame["check"], frame.pop("of"), strict=True)
     ]
     frame = frame.assign(check=names)[["check", "verdict", "value", "threshold", "advice"]]
@@ -58,8 +52,7 @@ def _checks(standing: Standing, key: str) -> list[Block]:
 def _sampler(standing: Standing) -> list[Block]:
     rows, traces = [], dict[str, Fit]()
     for name in [*standing.hypotheses, *standing.contents.earlier]:
-        fit = standing.fitted[name].fit
-        for group, each in fit.items() if isinstance(fit, Fits) else [("", fit)]:
+        for group, each in members(standing.fitted[name].fit).items():
             if each.method == "nuts" or each.failures:
                 key = f"{name}/{group}" if group else name
                 rows.append({"Fit": key} | _health(each))
@@ -76,9 +69,7 @@ def _sampler(standing: Standing) -> list[Block]:
         sound = (frame["Verdict"] == "sound").sum()
         blocks[1] = Fold(f"{sound} of the {len(frame)} fits are sound", [table])
     for key, each in traces.items():
-        blocks.append(
-            Fold(standing.titled("The chains", key), illustrated(standing, key, trace_charts(each)))
-        )
+        blocks.append(Fold(standing.titled("The chains", key), standing.illustrated(key, trace_charts(each))))
     return blocks
 
 

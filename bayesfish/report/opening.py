@@ -1,17 +1,19 @@
 """The answer that opens the page, short enough to act on."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 
-from bayesfish.common.wording import figure, listing
+from bayesfish.common.wording import listing
+from bayesfish.evaluation.verdicts import doubts
+from bayesfish.families.analysis import Results
 from bayesfish.families.priors import Earlier
 from bayesfish.inference.fit import Fit, Fits
-from bayesfish.report import grids, plans, questions
+from bayesfish.report import grids, plans, questions, rankings
 from bayesfish.report.blocks import Block, Bullets, Fold, Text
-from bayesfish.report.contents import PUBLISHED, Answers
+from bayesfish.report.contents import AVERAGE, PUBLISHED
 from bayesfish.report.standing import Standing, said
 
 _MOST_LINES = 6
-_MOST_ANSWERS = 3
 
 
 def preface(standing: Standing) -> list[Block]:
@@ -40,15 +42,16 @@ def preface(standing: Standing) -> list[Block]:
     return blocks
 
 
-def answer(standing: Standing, forecasts: dict[str, plans.Plans]) -> list[Block]:
+def answer(standing: Standing, futures: dict[str, plans.Plans]) -> list[Block]:
     ranked = standing.leader in standing.places  # otherwise the ranking is a side matter
+    hypotheses = _short(rankings.answer(standing), 3)
     parts: dict[str, list[Block]] = {
         "The stock": _stock(standing),
-        "Which hypothesis": _hypotheses(standing) if ranked else [],
-        "The plans": plans.answer(standing, forecasts) if forecasts else [],
-        "What it would take": _searches(standing),
-        "What the analyses find": _analyses(standing),
-        "The ranking": [] if ranked else _hypotheses(standing),
+        "Which hypothesis": hypotheses if ranked else [],
+        "The plans": plans.answer(standing, futures) if futures else [],
+        "What it would take": _searches(standing, futures),
+        "What the analyses find": _analyses(standing, planned=bool(futures)),
+        "The ranking": [] if ranked else hypotheses,
         "Reasons for caution": _cautions(standing),
     }
     return [block for title, blocks in parts.items() if blocks for block in (Text(title, "heading"), *blocks)]
@@ -68,79 +71,73 @@ def _stock(standing: Standing) -> list[Block]:
     if not lines or len(standing.hypotheses) == 1:
         return _short(lines)
     description = standing.fitted[leader].description
-    blocks: list[Block] = [Text(f"From the hypothesis {standing.label(leader)}. {description}", "aside")]
+    blocks: list[Block] = [Text(f"From {standing.source(leader)}. {description}", "aside")]
     blocks += _short(lines)
     if PUBLISHED in standing.hypotheses[1:] and (theirs := standing.findings(PUBLISHED)):
         blocks.append(Fold("The same at the published values", [Bullets(theirs)]))
     return blocks
 
 
-def _hypotheses(standing: Standing) -> list[Block]:
-    lines = []
-    for ranking in standing.contents.rankings:
-        simulated = any(map(standing.simulated, ranking.results["hypothesis"]))
-        lead = ", ".join(filter(None, [ranking.name, "on simulated data" * simulated]))
-        if "group" in ranking.results:  # each group's sentences are led by its name
-            firsts = {line.partition(": ")[0]: line for line in reversed(ranking.results.findings)}
-            lines += [f"{lead}{', ' * bool(lead)}{line}" for line in reversed(firsts.values())]
-        elif findings := list(ranking.results.findings):
-            findings[2:] = [line for line in findings[2:] if "unreliable" in line]
-            lines.append(f"{lead[:1].upper()}{lead[1:]}{': ' * bool(lead)}{' '.join(findings)}")
-    return _short(lines, 3)
-
-
-def _leading(standing: Standing, answers: Answers, sentences: int) -> dict[str, str]:
+def _leading(standing: Standing, results: Mapping[str, Results], sentences: int) -> dict[str, str]:
     """The first `sentences` of the leading answer and of the published one, each saying whose it is."""
     found: dict[str, str] = {}
     stated = standing.findings(standing.leader)
-    for key in standing.leading(answers.results)[:4] if answers.results else ():
+    for key in standing.leading(results)[:4] if results else ():
         most = 1 if standing.is_published(key) and found else sentences
-        new = [line for line in answers.results[key].findings[:most] if line not in stated]
+        new = [line for line in results[key].findings[:most] if line not in stated]
         if key == standing.leader and not new:  # it has all been said above
             break
         if findings := " ".join(new):
             if standing.is_published(key):
                 found[key] = f"At the published values: {findings}"
-            elif key == standing.leader and not standing.stamp(key):
+            elif key in (standing.leader, AVERAGE) and not standing.stamp(key):
                 found[key] = findings
             else:
-                found[key] = f"From {standing.label(key)}: {findings}"
+                found[key] = f"{findings} (From {standing.source(key)}.)"
     return found
 
 
-def _analyses(standing: Standing) -> list[Block]:
-    told = [
-        (questions.title(each), *_leading(standing, each, 2).values()) for each in standing.contents.analyses
-    ]
-    return _short([each for each in told if each[1:]], _MOST_ANSWERS)
+def _analyses(standing: Standing, planned: bool) -> list[Block]:
+    """Where there are plans, they are the answer, so little is said here of the analyses."""
+    told: list[str | tuple[str, ...]] = []
+    for answers in standing.contents.analyses:
+        found = _leading(standing, answers.results, 2)
+        if any(not standing.is_aside(key) and (standing.bears(key) or not planned) for key in found):
+            told.append((questions.title(answers), *found.values()))
+    return _short(told, 1 if planned else 2)
 
 
-def _searches(standing: Standing) -> list[Block]:
+def _searches(standing: Standing, futures: Mapping[str, plans.Plans]) -> list[Block]:
     """Each search's leading answer; where the others are single values, they are given in brief."""
     lines = []
     for answers in standing.contents.searches:
-        edges = {key: found.iloc[0] for key, found in answers.results.items() if len(found) == 1}
-        told, beside = _leading(standing, answers, 3), []
+        results = {
+            key: questions.reworded(standing, futures, key, found) for key, found in answers.results.items()
+        }
+        edges = {key: found.iloc[0] for key, found in results.items() if len(found) == 1}
+        told, beside = _leading(standing, results, 3), []
         key = next(iter(told), "")
+        bound = edges[key]["bound"] if key in edges else ""
         values = {
             other: edge["value"]
             for other, edge in edges.items()
-            if key in edges
-            and edge["bound"] == edges[key]["bound"]
-            and edge["bound"] in ("least", "greatest")
+            if edge["bound"] == bound in ("least", "greatest")
         }
-        rivals = standing.rivals(key, answers.results)
+        rivals = standing.rivals(key, results)
         if len(rivals) > 1 and set(rivals) <= set(values):
-            span = grids.between((values[each] for each in rivals), grids.rounded(4))
-            beside.append(f"Under {listing(map(standing.label, rivals))} it is {span}.")
+            write = partial(questions.needed, bound=bound, fixed=False)
+            span = grids.between((values[each] for each in rivals), write)
+            beside.append(f"Under {standing.listing(rivals)}, taken singly, it is {span}.")
         elif len(rivals) > 1:
             beside.append("The answer differs by hypothesis: see Searches, below.")
         if PUBLISHED in values and key != PUBLISHED:
             del told[PUBLISHED]
-            beside.append(f"At the published values it is {figure(values[PUBLISHED], 4)}.")
+            beside.append(
+                f"At the published values it is {questions.needed(values[PUBLISHED], bound, True)}."
+            )
         if told:
             lines.append((questions.title(answers), *told.values(), *filter(None, [" ".join(beside)])))
-    return _short(lines, _MOST_ANSWERS)
+    return _short(lines, 2)
 
 
 def _cautions(standing: Standing) -> list[Block]:
@@ -151,21 +148,22 @@ def _cautions(standing: Standing) -> list[Block]:
         lines.append("No data are fitted here: the intervals and chances follow from the priors alone.")
     if isinstance(fit, Fits) and fit.refused:
         lines.append(f"No fit could be made for {fit.by} {listing(fit.refused)}; The fit, below, says why.")
-    for key in standing.leading(contents.checks) if contents.checks else ():
-        checks = contents.checks[key]
-        if checks["verdict"].isin(["fail", "warn"]).any() and not standing.is_published(key):
-            whose = "" if key == leader else f"For {standing.label(key)}: "
-            lines += [whose + line for line in checks.findings if not line.startswith("No model check fails")]
-    lines += [*said(fit, "cautions"), *contents.omissions]
+    checked = [key for key in contents.checks if standing.bears(key)]
+    for key in standing.leading(checked) if checked else ():
+        whose = "" if key == leader else f"For {standing.label(key)}: "
+        lines += [whose + line for line in doubts(contents.checks[key])]
+    lines += [*said(fit, "cautions"), *(f"{line.rstrip('.')}." for line in contents.omissions)]
     simulated = [name for name in standing.fitted if standing.simulated(name)]
     if simulated and leader not in simulated:
         lines.append(
             f"The data behind {listing(simulated)} are simulated, and say nothing of the real stock."
         )
-    if not contents.checks and any(each.method != "priors" for each in standing.fits(leader)):
-        lines.append("The model has not been checked against its data here; the check command does that.")
+    fitted = any(each.method != "priors" for each in standing.fits(leader))
+    if fitted and not any(standing.split(key)[0] == leader for key in checked):
+        which = "The model" if len(standing.fitted) == 1 else f"The hypothesis {leader}"
+        lines.append(f"{which} has not been checked against its data here; the check command does that.")
     return _short([*lines, *contents.notes], min(len(lines), 8) + 3)
 
 
 def _rests_on_priors(fit: Fit) -> bool:
-    return not len(fit.table) and not any(isinstance(prior, Earlier) for prior in fit.priors.values())
+    return fit.method == "priors" and not any(isinstance(prior, Earlier) for prior in fit.priors.values())

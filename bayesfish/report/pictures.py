@@ -2,7 +2,7 @@
 
 import base64
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from bayesfish.report.blocks import Illustration
 from bayesfish.report.drawing import draw
 
 _DOTS = 190  # to the inch: sharp on paper, and on a screen at twice the usual density
+_MOST_PANELS = 24
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Gallery:
 
     def tiles(self, illustration: Illustration) -> list[Tile]:
         chart = illustration.chart
+        chart = replace(chart, panels=chart.panels[:_MOST_PANELS])
         figure = draw(chart, illustration.stamp)
         figure.set_dpi(_DOTS)
         canvas = FigureCanvasAgg(figure)

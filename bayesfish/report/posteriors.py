@@ -10,6 +10,7 @@ from bayesfish.families.charts import Area, Band, Chart, Line, Mark, Panel, Poin
 from bayesfish.families.parameters import Parameter
 from bayesfish.families.priors import Distribution, Earlier
 from bayesfish.inference.fit import Fit
+from bayesfish.report.naming import meaning
 
 _LONG = 8  # a vector with more free elements than this has one panel for them all
 _MOST_TRACES = 12
@@ -26,7 +27,7 @@ def prior_charts(fit: Fit) -> list[Chart]:
         if len(free) > _LONG:
             vectors.append(_by_element(fit, parameter, free))
         else:
-            singles += [_densities(fit, name, parameter.unit) for name in free]
+            singles += [_densities(fit, name, meaning(parameter)) for name in free]
     if fit.method == "priors":
         title, caption = (
             "Priors",
@@ -65,7 +66,7 @@ def trace_charts(fit: Fit) -> list[Chart]:
     return [Chart("traces", "The sampler's chains", caption, panels, small=True)]
 
 
-def _densities(fit: Fit, name: str, unit: str) -> Panel:
+def _densities(fit: Fit, name: str, label: str) -> Panel:
     prior, draws = fit.priors[name], fit.element(name)
     assert isinstance(prior, Distribution | Earlier)
     least, lower, upper, most = prior.quantile([0.002, 0.025, 0.975, 0.998])
@@ -95,7 +96,7 @@ def _densities(fit: Fit, name: str, unit: str) -> Panel:
         else:  # a ratio of means says nothing where the mean may be zero
             spread = np.ptp(np.quantile(draws, [0.025, 0.975])) / (upper - lower)
             title += f"\n{spread:.0%} of the prior's width"
-    return Panel(unit, "", marks, title, log_x=log)
+    return Panel(label, "", marks, title, log_x=log)
 
 
 def _smoothed(values: np.ndarray, edges: np.ndarray) -> np.ndarray:

@@ -1,15 +1,19 @@
 """Searches and analyses on the page."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import pandas as pd
 
 from bayesfish.common.wording import figure
 from bayesfish.families.analysis import Results
 from bayesfish.report import grids
-from bayesfish.report.blocks import Block, Bullets, Fold, Grid, Text
+from bayesfish.report.blocks import Block, Bullets, Fold, Grid, Text, tucked
 from bayesfish.report.contents import Answers
-from bayesfish.report.evidence import illustrated
+from bayesfish.report.goals import Goals
+from bayesfish.report.naming import capital, heading, parted, words
+from bayesfish.report.plans import Plans
 from bayesfish.report.standing import Standing
 
 _STATISTICS = ["mean", "median", "lower", "upper", "defined"]
@@ -17,22 +21,44 @@ _NOTE = "Medians, with {:g}% intervals in brackets; a percentage alone is a chan
 
 
 def title(answers: Answers) -> str:
-    return answers.title or grids.words(answers.name.replace("-", " "))
+    return answers.title or words(answers.name.replace("-", " "))
 
 
-def searches(standing: Standing) -> list[Block]:
+def _ordered(standing: Standing, questions: Sequence[Answers]) -> Iterator[tuple[Answers, list[str]]]:
+    """Each question that has an answer, with whose answers they are, the most telling first."""
+    return ((each, standing.ordered(each.results)) for each in questions if each.results)
+
+
+def reworded(standing: Standing, plans: Mapping[str, Plans], key: str, found: Results) -> Results:
+    """A search with its goal in words. The name of a lone scenario adds nothing to the search's title."""
+    series = set(plans[key].summary["quantity"]) if key in plans else set()
+    statements = (re.sub(r" in (year )?\d+$", "", each) for each in found["risk"].dropna().unique())
+    goals = Goals(statements, standing.labels(key), series)
+    findings = [goals.say(line, "“{}”") for line in found.findings]
+    if found["scenario"].nunique() == 1:
+        findings = [capital(line.removeprefix(f"{found['scenario'].iloc[0]}: ")) for line in findings]
+    return Results.of(found, findings, [*map(goals.on, found.charts)])
+
+
+def needed(value: float, bound: str, fixed: bool) -> str:
+    """What a search found, rounded towards the side on which the goal is met. Draws bear three digits."""
+    if float(value).is_integer():
+        return f"{value:.0f}" if abs(value) < 1e4 else figure(value, 15)
+    digits = 4 if fixed else 3
+    safely = Context(digits, ROUND_CEILING if bound == "least" else ROUND_FLOOR)
+    return figure(float(safely.create_decimal(str(value))), digits)
+
+
+def searches(standing: Standing, plans: Mapping[str, Plans]) -> list[Block]:
     """For each search the leading answer with its figure, and one table of every hypothesis's."""
     blocks: list[Block] = []
-    for answers in standing.contents.searches:
-        keys = standing.ordered(answers.results)
-        if not keys:
-            continue
-        leading = answers.results[keys[0]]
+    for answers, keys in _ordered(standing, standing.contents.searches):
+        leading = reworded(standing, plans, keys[0], answers.results[keys[0]])
         frame = pd.concat([_found(standing, key, answers.results[key]) for key in keys], ignore_index=True)
         if len(standing.fitted) == 1:
             frame = frame.drop(columns="Hypothesis")
         blocks += [Text(title(answers), "heading"), *_whose(standing, keys[0]), Bullets(leading.findings)]
-        blocks += illustrated(standing, keys[0], leading.charts, answers.name)
+        blocks += standing.illustrated(keys[0], leading.charts, answers.name)
         blocks.append(grids.in_words(grids.grid(frame, file=answers.file, note=_NOTE.format(95))))
     return blocks
 
@@ -48,12 +74,11 @@ def _found(standing: Standing, key: str, results: Results) -> pd.DataFrame:
         "any": "any value",
         "none": "no value will do",
     }
-    fit, fixed = standing.fits(key)[0], standing.is_fixed(key)
-    unit = fit.table.unit("harvest", "biomass")
+    fixed, unit = standing.is_fixed(key), parted(standing.labels(key).get("harvest", ""))[1]
     sure = fixed & (frame["next_lower"] == frame["next_upper"])
     columns = {
         f"Needed {frame['vary'][0]}": [
-            bounds[row.bound].format(figure(row.value, 4)) for row in frame.itertuples()
+            bounds[row.bound].format(needed(row.value, row.bound, fixed)) for row in frame.itertuples()
         ],
         "Goal met": list(map(grids.probability, frame["probability"], sure)),
         "First year's harvest" + f" ({unit})" * bool(unit): grids.estimates(
@@ -67,31 +92,32 @@ def _found(standing: Standing, key: str, results: Results) -> pd.DataFrame:
 
 def _whose(standing: Standing, key: str) -> list[Block]:
     told = len(standing.fitted) > 1 or standing.stamp(key)
-    return [Text(f"From {standing.label(key)}.", "aside")] if told else []
+    return [Text(f"From {standing.source(key)}.", "aside")] if told else []
 
 
 def analyses(standing: Standing) -> list[Block]:
     """For each analysis the leading answer in full, and those of the other hypotheses folded."""
     blocks: list[Block] = []
-    for answers in standing.contents.analyses:
-        keys = standing.ordered(answers.results)
-        if not keys:
-            continue
+    asides = []
+    for answers, keys in _ordered(standing, standing.contents.analyses):
         drawn = [*keys[:2], *filter(standing.is_published, keys)][:4]
         parts = {key: _answer(standing, answers, key, key in drawn) for key in keys}
-        blocks += [Text(title(answers), "heading"), *_whose(standing, keys[0]), *parts[keys[0]]]
+        own = [*_whose(standing, keys[0]), *parts[keys[0]]]
         if side_by_side := _side_by_side(standing, {key: answers.results[key] for key in keys}, answers.file):
-            blocks.append(side_by_side)
-        folds: list[Block] = [Fold(f"From {standing.label(key)}", parts[key]) for key in keys[1:]]
-        blocks += [Fold(f"From {len(folds)} more", folds)] if len(folds) > 8 else folds
-    return blocks
+            own.append(side_by_side)
+        own += tucked([Fold(f"From {standing.label(key)}", parts[key]) for key in keys[1:]])
+        if standing.is_aside(keys[0]):
+            asides.append(Fold(title(answers), own))
+        else:
+            blocks += [Text(title(answers), "heading"), *own]
+    return [*blocks, Text("With no uncertainty", "heading"), *asides] if asides else blocks
 
 
 def _answer(standing: Standing, answers: Answers, key: str, figures: bool) -> list[Block]:
     results = answers.results[key]
     blocks: list[Block] = [Bullets(results.findings)]
     if figures:
-        blocks += illustrated(standing, key, results.charts, answers.name)
+        blocks += standing.illustrated(key, results.charts, answers.name)
     frame = pd.DataFrame(results).drop(columns="warning", errors="ignore")
     tables = [_table(standing, key, part, answers.file) for part in _by_dimensions(frame)]
     if sum(len(table.rows) for table in tables) <= 10:
@@ -113,12 +139,12 @@ def _by_dimensions(frame: pd.DataFrame) -> list[pd.DataFrame]:
 
 
 def _table(standing: Standing, key: str, frame: pd.DataFrame, file: str) -> Grid:
-    fixed = standing.is_fixed(key)
-    dimensions, note = _dimensions(frame), "" if fixed else _NOTE.format(100 * standing.contents.interval)
+    fixed, labels, dimensions = standing.is_fixed(key), standing.labels(key), _dimensions(frame)
+    sure = fixed or (frame["lower"] == frame["upper"]).all()
+    note = "" if sure else _NOTE.format(100 * standing.contents.interval)
     if not dimensions:
-        listed = pd.DataFrame(
-            {"Quantity": frame["quantity"].map(grids.words), "Value": grids.estimates(frame, fixed)}
-        )
+        names = [heading(each, labels) for each in frame["quantity"]]
+        listed = pd.DataFrame({"Quantity": names, "Value": grids.estimates(frame, fixed)})
         return grids.grid(listed, note=note, file=file)
     cases = frame[dimensions].drop_duplicates()
     wide = cases[grids.coarse(cases, 40)]
@@ -129,7 +155,8 @@ def _table(standing: Standing, key: str, frame: pd.DataFrame, file: str) -> Grid
     for quantity, own in shown.groupby("quantity", sort=False):
         cells = own[dimensions].assign(**{f"{quantity} ": grids.estimates(own, fixed)})
         wide = wide.merge(cells, on=dimensions, how="left")
-    return grids.in_words(grids.grid(wide, note=note, file=file, cut=cut, rows=60))
+    table = grids.grid(wide, note=note, file=file, cut=cut, rows=60, keys=len(dimensions))
+    return grids.in_words(table, {name: heading(name.strip(), labels) for name in table.headings})
 
 
 def _side_by_side(standing: Standing, results: Mapping[str, Results], file: str) -> Grid | None:
@@ -138,11 +165,11 @@ def _side_by_side(standing: Standing, results: Mapping[str, Results], file: str)
     for key, found in results.items():
         frame = pd.DataFrame(found)
         single = frame[frame[_dimensions(frame)].isna().all(axis=1)].drop_duplicates("quantity")
-        cells = grids.estimates(single, standing.is_fixed(key))
-        columns[standing.label(key)] = dict(zip(single["quantity"].map(grids.words), cells, strict=True))
-    frame = pd.DataFrame(columns)
-    if frame.empty or len(columns) < 2:
+        labels = standing.labels(key)
+        names = [heading(each, labels) for each in single["quantity"]]
+        cells = pd.Series(grids.estimates(single, standing.is_fixed(key)), names)
+        columns[standing.label(key)] = cells[~cells.index.duplicated()]
+    if len(columns) < 2 or all(each.empty for each in columns.values()):
         return None
-    frame, by = (frame.T, "Hypothesis") if len(columns) > max(len(frame), 5) else (frame, "Quantity")
-    frame.insert(0, by, frame.index, allow_duplicates=True)
+    frame = grids.across(columns, "Quantity", "Hypothesis")
     return grids.grid(frame, "By hypothesis", note=_NOTE.format(100 * standing.contents.interval), file=file)

@@ -9,16 +9,17 @@ from bayesfish.common.wording import listing
 from bayesfish.families.priors import Distribution, Fixed
 from bayesfish.inference.fit import Fit, Fits
 from bayesfish.report import grids
-from bayesfish.report.blocks import Block, Bullets, Fold, Grid, Text
-from bayesfish.report.plots import members
+from bayesfish.report.blocks import Block, Bullets, Fold, Grid, Text, tucked
+from bayesfish.report.naming import capital, meaning
 from bayesfish.report.standing import Standing
 
-_METHODS = {"nuts": "MCMC (NUTS)", "ml": "maximum likelihood", "priors": "no fitting: values and priors only"}
+_METHODS = {"nuts": "MCMC (NUTS)", "ml": "Maximum likelihood", "priors": "No fitting: values and priors only"}
 
 
 def references(standing: Standing) -> list[Block]:
     return [
-        grids.grid(each.table, each.title, file=each.file, rows=50) for each in standing.contents.references
+        Fold(each.title, [grids.in_words(grids.grid(each.table, file=each.file, rows=50))])
+        for each in standing.contents.references
     ]
 
 
@@ -29,14 +30,14 @@ def models(standing: Standing) -> list[Block]:
     blocks = _model(standing, standing.leader)
     if folds:
         blocks.insert(0, Text(standing.label(standing.leader), "heading"))
-    return blocks + ([Fold(f"The other {len(folds)}", folds)] if len(folds) > 8 else folds)
+    return blocks + tucked(folds)
 
 
 def _model(standing: Standing, name: str) -> list[Block]:
     found = standing.fitted[name].fit
-    if not members(found):
+    if not standing.fits(name):
         return []
-    fit = members(found)[0]
+    fit = standing.fits(name)[0]
     options = {key: getattr(fit.model, key) for key in type(fit.model).model_fields if key != "priors"}
     settings = "; ".join(
         f"{key} = {str(getattr(value, 'name', value))[:300]}"
@@ -65,15 +66,9 @@ def _priors(fit: Fit, note: str) -> Grid:
                 what = prior.text(3) if isinstance(prior, Distribution) else str(prior)
                 span = grids.bracketed(*prior.quantile([0.025, 0.5, 0.975]))
             told.setdefault((what, span, "given" if given else "default"), []).append(element)
-        meaning = parameter.meaning + (f" ({parameter.unit})" if parameter.unit else "")
         for place, (prior_told, elements) in enumerate(told.items()):
-            rows.append(
-                [
-                    parameter.name if len(told) == 1 else listing(elements, 4),
-                    *prior_told,
-                    "" if place else meaning,
-                ]
-            )
+            which = parameter.name if len(told) == 1 else listing(elements, 4)
+            rows.append([which, *prior_told, "" if place else capital(meaning(parameter))])
     frame = pd.DataFrame(rows, columns=["Parameter", "Prior", "Median (95% range)", "From", "Meaning"])
     return grids.grid(grids.without_blanks(frame), "Priors and fixed values", note=note, rows=200)
 
@@ -90,7 +85,7 @@ def data(standing: Standing) -> list[Block]:
         if not key:
             continue
         found = standing.fitted[names[0]].fit
-        first = members(found)[0].table
+        first = standing.fits(names[0])[0].table
         frame = first.frame
         if isinstance(found, Fits):
             parts = {group: fit.table.frame for group, fit in found.items()}
@@ -104,7 +99,11 @@ def data(standing: Standing) -> list[Block]:
             + " (simulated data)" * standing.simulated(names[0])
         )
         table = grids.grid(frame, rows=100, note="" if len(frame) <= 100 else "The saved fit holds them all.")
-        blocks.append(Fold(title, [Text(f"Used by {listing(names)}."), Bullets(notes[:30]), table]))
+        told: list[Block] = [Text(f"Used by {listing(names)}."), Bullets(notes[:30]), table]
+        shown = standing.leader in names and len(frame) <= 60
+        blocks += (
+            [Text(title, "heading"), *told] if shown else [Fold(f"{title}, for {listing(names, 2)}", told)]
+        )
     return blocks
 
 
@@ -123,7 +122,7 @@ def provenance(standing: Standing) -> list[Block]:
             if fit.method == "nuts"
             else f"{sizes['chain'] * sizes['draw']:,}"
         )
-        return f"{_METHODS[fit.method][0].upper()}{_METHODS[fit.method][1:]}, {draws} draws, seed {fit.seed}"
+        return f"{_METHODS[fit.method]}, {draws} draws, seed {fit.seed}"
 
     lines = [f"{way}: {listing(names)}." for way, names in _alike(standing, how).items() if way]
     fits = [fit for name in standing.fitted for fit in standing.fits(name)]

@@ -1,11 +1,15 @@
 """Which hypothesis leads the page, which have figures, and what must be said wherever each is named."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 
-from bayesfish.inference.fit import Fit, Fits
+from bayesfish.common.wording import listing
+from bayesfish.families.charts import Chart
+from bayesfish.inference.fit import Fit, Fits, members
+from bayesfish.report.blocks import Block, Illustration
 from bayesfish.report.contents import AVERAGE, PUBLISHED, Contents, Fitted
-from bayesfish.report.plots import is_simulated, members, stamp
+from bayesfish.report.naming import meaning
+from bayesfish.report.plots import is_simulated, stamp
 
 _FEW = 5  # so many hypotheses all have figures
 _FEATURED = 3
@@ -13,10 +17,9 @@ _FEATURED = 3
 
 def said(fit: Fit | Fits, what: str) -> list[str]:
     """The `findings`, `failures` or `cautions` of a fit, each under its group's name."""
-    named = {f"{fit.by} {group}: ": fit[group] for group in fit} if isinstance(fit, Fits) else {"": fit}
     return [
-        prefix + line
-        for prefix, each in named.items()
+        f"{fit.by} {group}: {line}" if isinstance(fit, Fits) else line
+        for group, each in members(fit).items()
         for line in (each.findings() if what == "findings" else getattr(each, what))
     ]
 
@@ -94,8 +97,14 @@ class Standing:
             return [
                 fit for each in self._averaged() for fit in self.fits(f"{each}/{group}" if group else each)
             ]
-        fit = self.fitted[name].fit
-        return [fit[group]] if isinstance(fit, Fits) and group in fit else [] if group else members(fit)
+        found = members(self.fitted[name].fit)
+        return [found[each] for each in found if not group or each == group]
+
+    def labels(self, key: str) -> dict[str, str]:
+        """What each parameter and quantity behind `key` means, with its unit in brackets."""
+        fit = self.fits(key)[0]
+        meanings = {each.name: meaning(each) for each in fit.model.parameters(fit.table)}
+        return dict(fit.model.labels(fit.table)) | meanings
 
     def is_fixed(self, key: str) -> bool:
         """Whether no parameter behind `key` is uncertain."""
@@ -114,6 +123,32 @@ class Standing:
         """`key` with its warnings."""
         name = f"weighted {key}" if self.split(key)[0] == AVERAGE and AVERAGE not in self.fitted else key
         return f"{name} ({warning})" if (warning := self.stamp(key)) else name
+
+    def source(self, key: str) -> str:
+        """`key` with its warnings, to follow "from" in a sentence."""
+        name = self.split(key)[0]
+        kind = "hypothesis " if name in self.contents.hypotheses else "fit " if name in self.fitted else ""
+        return f"the {kind}{self.label(key)}"
+
+    def listing(self, keys: Sequence[str]) -> str:
+        """`keys` with their warnings, which are given once if all have the same."""
+        if len(stamps := set(map(self.stamp, keys))) > 1 or not any(stamps):
+            return listing(map(self.label, keys))
+        return f"{listing(keys)} ({stamps.pop()})"
+
+    def illustrated(self, key: str, charts: Sequence[Chart], prefix: str = "") -> list[Block]:
+        """`charts` as the figures of `key`, with its warnings on them."""
+        owner = "-".join(filter(None, (key, prefix)))
+        return [Illustration(chart, owner, self.stamp(key)) for chart in charts if chart.panels]
+
+    def bears(self, key: str) -> bool:
+        """Whether `key` is the leading hypothesis, a group of it, or one that is ranked against it."""
+        name = self.split(key)[0]
+        return name == self.leader or name in self.rivals(self.leader, self.hypotheses)
+
+    def is_aside(self, key: str) -> bool:
+        """Whether `key` only repeats a sum with fixed values, on a page whose answer is uncertain."""
+        return self.is_fixed(key) and not self.is_fixed(self.leader)
 
     def titled(self, title: str, key: str) -> str:
         """`title` with whose it is, unless there is only one fit, and with its warnings."""

@@ -3,10 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayesfish as bf
 from bayesfish.evaluation.refits import Refits
+from bayesfish.evaluation.verdicts import doubts
 from bayesfish.inference.inputs import prepare
 
 PLAIN = bf.Biomass(process_error=False)
@@ -127,3 +129,25 @@ def test_a_fit_simulates_its_own_survey_or_a_longer_one(right, survey):
     assert bf.simulate(right).equals(bf.simulate(right)) and not bf.simulate(right).equals(
         bf.simulate(right, seed=2)
     )
+
+
+def test_two_checks_with_one_cause_give_its_advice_once():
+    rows = [
+        ("runs", "fail", "Long runs. Look for drift.", ""),
+        ("autocorrelation", "fail", "Alike (0.5). Look for drift.", ""),
+        ("mase", "pass", "Good.", ""),
+        ("prior_sensitivity", "warn", "Defend them.", "r"),
+    ]
+    assert doubts(pd.DataFrame(rows, columns=["check", "verdict", "advice", "of"])) == [
+        "The check of runs of residuals fails. Long runs. Look for drift.",
+        "The check of autocorrelation fails. Alike (0.5).",
+        "The priors, and not only the data, shape what is estimated for r.",
+    ]
+
+
+@pytest.mark.parametrize("verb", [bf.check, bf.simulate, lambda fit: bf.compare({"a": fit})])
+def test_what_is_not_one_fit_is_refused_for_what_it_is(verb, right):
+    with pytest.raises(bf.InputError, match="NoneType is not a fit"):
+        verb(None)
+    with pytest.raises(bf.InputError, match="fits by lake; choose one of the groups north"):
+        verb(bf.Fits("lake", {"north": right}))

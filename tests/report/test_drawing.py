@@ -205,3 +205,9 @@ def test_a_figure_shows_in_a_notebook_without_pyplot(gallery):
         "assert figure._repr_png_().startswith(b'\\x89PNG') and 'matplotlib.pyplot' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_long_number_at_the_end_of_an_axis_stays_in_its_cell():
+    figure = drawn(Panel("Biomass", "Yield", [Line([0, 1.93e6], [0, 1])]))
+    last = [each for each in figure.axes[0].get_xticklabels() if each.get_text() == "2,000,000"]
+    assert last[0].get_window_extent().x1 <= figure.bbox.x1

@@ -52,3 +52,16 @@ def test_a_long_sweep_is_thinned_to_round_values_over_its_whole_range():
     kept = cases[grids.coarse(cases, 50)]
     assert len(kept) == 49
     assert set(kept["spring"]) == set(kept["fall"]) == {0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3}
+
+
+def test_a_wide_table_is_split_with_its_keys_repeated_and_no_cell_lost():
+    cells = {f"q{number}": [f"{number},100 (1,000 to 1,200)"] for number in range(1, 13)}
+    table = grids.grid(pd.DataFrame({"limit": [8], "F": [1]} | cells), keys=2)
+    parts = grids.narrowed(table)
+    assert len(parts) > 1 and all(part.rows[0][:2] == ["8", "1"] for part in parts)
+    shown = {
+        name: [cell] for part in parts for name, cell in zip(part.headings[2:], part.rows[0][2:], strict=True)
+    }
+    assert shown == {name: [cell.replace(" (", "\n(")] for name, (cell,) in cells.items()}
+    narrow = grids.grid(pd.DataFrame(cells).iloc[:, :2])
+    assert grids.narrowed(narrow) == [narrow]

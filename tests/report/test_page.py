@@ -14,7 +14,7 @@ from PIL import Image
 
 import bayesfish as bf
 from bayesfish.common.wording import chance
-from bayesfish.report import evidence, health, opening, pictures, plans
+from bayesfish.report import estimates, forecasts, health, opening, pictures, plans
 from bayesfish.report.blocks import Fold, Illustration
 from bayesfish.report.contents import Answers, Contents, Fitted, Ranking, ReferenceTable
 from bayesfish.report.page import write
@@ -22,6 +22,7 @@ from bayesfish.report.standing import Standing
 
 HOSTILE = '../"><img src=x id=injected><script>document.title=1</script>$\\bad{$ 鯉 {{7*7}}' + "w" * 60
 GOAL = "biomass > 0.6 * K"
+IN_WORDS = "biomass is above 60% of K"
 SCENARIOS = {"closed": {"rate": 0}, "heavy": {"catch": 105}}
 STUCK = "The chains disagree about K."
 
@@ -94,7 +95,10 @@ def test_the_answer_is_made_from_the_numbers(page, contents, schaefer):
     assert f"heavy: catch = 105 {share:.0%} {'yes' if stock > 600 else 'no'} 105" in answer
     assert schaefer.findings()[0] in answer
     ours, theirs = contents.searches[0].results.values()
-    assert ours.findings[0] in answer and f"At the published values it is {theirs['value'][0]:.4g}." in answer
+    assert ours.findings[0].replace(GOAL, f"“{IN_WORDS}”") in answer and GOAL not in answer
+    assert f"The chance that {IN_WORDS} in 2031 is highest under closed" in answer
+    assert f"lowest under heavy ({share:.0%})" in answer
+    assert f"At the published values it is {theirs['value'][0]:.4g}." in answer
 
 
 def test_the_record_has_equations_priors_data_and_seed(page):
@@ -175,13 +179,13 @@ def test_warnings_follow_a_fit_into_every_figure_and_table(schaefer, fox):
     standing = Standing(Contents("T", hypotheses, forecasts={"stuck": future}))
     assert standing.leader == "sound"
     blocks = [
-        *evidence.fits(standing),
-        *plans.section(standing, plans.gather(standing)),
-        *health.checks(standing),
+        *estimates.section(standing),
+        *forecasts.section(standing, plans.gather(standing)),
+        *health.section(standing),
     ]
     stamps = {(each.owner, each.stamp) for each in illustrations(blocks)}
     assert stamps == {("sound", ""), ("stuck", "simulated data, unreliable fit")}
-    assert "stuck (simulated data, unreliable fit)" in plans.answer(standing, plans.gather(standing))[0].note
+    assert "stuck (simulated data, unreliable fit)" in plans.answer(standing, plans.gather(standing))[-1].note
     assert "stuck is unreliable" in opening.preface(standing)[-1].words
 
 
@@ -195,6 +199,25 @@ def test_an_unreliable_fit_on_simulated_data_says_so_before_any_number(schaefer,
     assert "unreliable" in text_of(page, "checks")
 
 
+def test_doubts_come_from_the_checks_that_bear_on_the_answer(schaefer, fox):
+    def cautions(checked):
+        row = {"check": "mase", "verdict": "fail", "advice": "Trust it less.", "of": ""}
+        hypotheses = {"real": Fitted(schaefer), "trial": Fitted(fox, simulated=True)}
+        standing = Standing(Contents("T", hypotheses, checks={checked: pd.DataFrame([row])}))
+        return " ".join(opening.answer(standing, {})[-1].lines)
+
+    assert "The check of hindcast error (MASE) fails. Trust it less." in cautions("real")
+    assert "not been checked" not in cautions("real")
+    assert "MASE" not in cautions("trial") and "real has not been checked" in cautions("trial")
+
+
+def test_the_decision_table_is_read_by_name(contents, monkeypatch):
+    decisions = bf.Forecast.decisions
+    monkeypatch.setattr(bf.Forecast, "decisions", lambda self: decisions(self).iloc[:, ::-1])
+    found = plans.gather(Standing(contents))[HOSTILE]
+    assert (found.stock, found.goals) == ("biomass", {f"{GOAL} in 2031": f"{IN_WORDS} in 2031"})
+
+
 def test_a_sound_page_raises_no_alarm(page):
     assert not re.search("unreliable|simulated data", text_of(page), re.I)
 
@@ -204,7 +227,7 @@ def test_of_many_hypotheses_only_the_best_and_the_published_have_figures(schaefe
     hypotheses = {"published": Fitted(published)} | dict.fromkeys(names, Fitted(schaefer))
     ranking = Ranking(pd.DataFrame({"hypothesis": names[::-1], "weight": 1 / 12}))
     standing = Standing(Contents("T", hypotheses, rankings=[ranking]))
-    assert {each.owner for each in illustrations(evidence.fits(standing))} == {
+    assert {each.owner for each in illustrations(estimates.section(standing))} == {
         "h11",
         "h10",
         "h9",
@@ -215,13 +238,13 @@ def test_of_many_hypotheses_only_the_best_and_the_published_have_figures(schaefe
 def test_an_average_does_not_hide_how_far_the_hypotheses_differ(schaefer, fox):
     fits = {"schaefer": schaefer, "fox": fox}
     terms = {"years": 10, "scenarios": {"heavy": {"catch": 105}}, "risks": [GOAL]}
-    forecasts = {name: bf.forecast(fit, **terms) for name, fit in fits.items()}
-    low, high = sorted(each.risk()["probability"].iloc[-1] for each in forecasts.values())
-    forecasts["average"] = bf.forecast(fits, weights=[1, 0], **terms)
+    futures = {name: bf.forecast(fit, **terms) for name, fit in fits.items()}
+    low, high = sorted(each.risk()["probability"].iloc[-1] for each in futures.values())
+    futures["average"] = bf.forecast(fits, weights=[1, 0], **terms)
     ranking = Ranking(pd.DataFrame({"hypothesis": list(fits), "weight": [1, 0]}))
     hypotheses = {name: Fitted(fit) for name, fit in fits.items()}
-    standing = Standing(Contents("T", hypotheses, rankings=[ranking], forecasts=forecasts))
-    (table,) = plans.answer(standing, plans.gather(standing))
+    standing = Standing(Contents("T", hypotheses, rankings=[ranking], forecasts=futures))
+    _, table = plans.answer(standing, plans.gather(standing))
     assert table.rows[0][table.headings.index("By hypothesis")] == f"{chance(low)} to {chance(high)}"
     assert "weighted average of schaefer." in table.note
 
