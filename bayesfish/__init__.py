@@ -36,7 +36,7 @@ if TYPE_CHECKING:  # what `_HOMES` gives, for editors and type checkers
     from bayesfish.management.forecasts import Forecast as Forecast
     from bayesfish.management.scenarios import Harvest as Harvest
     from bayesfish.management.scenarios import Scenario as Scenario
-    from bayesfish.report.page import report as report
+    from bayesfish.report.gathering import report as report
     from bayesfish.report.plots import plot as plot
     from bayesfish.study.averaging import forecast as forecast
     from bayesfish.study.averaging import search as search

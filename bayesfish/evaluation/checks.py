@@ -18,7 +18,7 @@ from bayesfish.families.charts import Chart
 from bayesfish.inference.diagnostics import LEAST_ESS, MOST_DIVERGENT, MOST_R_HAT, mixing
 from bayesfish.inference.fit import Fit
 from bayesfish.inference.summary import elements
-from bayesfish.management.sources import check_seed
+from bayesfish.management.sources import check_seed, stamp
 
 
 def check(fit: Fit | str | os.PathLike[str], *, peels: int = 5, seed: int = 1) -> Results:
@@ -44,7 +44,9 @@ def check(fit: Fit | str | os.PathLike[str], *, peels: int = 5, seed: int = 1) -
     table = pd.DataFrame(asdict(each) for each in found if isinstance(each, Verdict))
     clear = table["verdict"].eq("pass").any() and not table["verdict"].eq("fail").any()
     findings = ["No model check fails."] * int(clear) + doubts(table)
-    return Results.of(table, findings, [each for each in found if isinstance(each, Chart)])
+    results = Results.of(table, findings, [each for each in found if isinstance(each, Chart)])
+    results.attrs["stamp"] = stamp([fit])
+    return results
 
 
 def _sampler_health(fit: Fit) -> Evidence:

@@ -17,6 +17,7 @@ from bayesfish.evaluation.scores import Scores, score
 from bayesfish.families.analysis import Results
 from bayesfish.families.charts import Chart, Panel, Points, Reference
 from bayesfish.inference.fit import Fit
+from bayesfish.management.sources import stamp
 
 _CLEAR_GAP = 4  # in elpd: below it, a difference is too small to rely on whatever its standard error
 
@@ -51,7 +52,9 @@ def compare(
     tasks = {name: partial(score, fit, **budget.model_dump()) for name, fit in rivals.items()}
     done = dict(run_all(tasks, "Scoring hypotheses"))
     table = _table({name: done[name] for name in rivals})
-    return Results.of(table, _findings(table, done, rivals), _charts(table))
+    results = Results.of(table, _findings(table, done, rivals), _charts(table))
+    results.attrs["stamp"] = stamp(list(rivals.values()))
+    return results
 
 
 def incomparable(a: Fit, b: Fit) -> str:

@@ -40,8 +40,8 @@ class Goals:
         if not self._words:
             return text
         either = "|".join(map(re.escape, sorted(self._words, key=len, reverse=True)))
-        ahead = r"(?!\w|\.\d| [-+*/] | (and|or) \S+ [<>=!])"
-        pattern = rf"(?<![\w(])(?<!\band )(?<!\bor )(?<!\bnot )(?<![-+*/] )({either}){ahead}"
+        ahead = r"(?!\w|\.\d| [-+*/<>=!]+ | (and|or) \S+ [<>=!])"
+        pattern = rf"(?<![\w(])(?<!\band )(?<!\bor )(?<!\bnot )(?<![-+*/<>=] )({either}){ahead}"
         return re.sub(pattern, lambda match: form.format(self._words[match[1]]), text)
 
     def on(self, chart: Chart) -> Chart:

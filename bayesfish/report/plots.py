@@ -11,11 +11,10 @@ from bayesfish.families.charts import Chart
 from bayesfish.inference.fit import Fit, Fits, members
 from bayesfish.management.forecasts import Forecast
 from bayesfish.management.groups import GroupedForecast
-from bayesfish.management.sources import opened
+from bayesfish.management.sources import opened, stamp
 from bayesfish.report.drawing import draw
 from bayesfish.report.fit_charts import charts_of, family_charts, headed
 from bayesfish.report.posteriors import prior_charts, trace_charts
-from bayesfish.tables.sheets import SIMULATED
 
 _SUMMARY = 9  # panels
 
@@ -50,21 +49,6 @@ def plot(
     if name is not None and name not in named:
         raise InputError(unknown("figure", name, named))
     return draw(_summary(charts, title) if name is None else named[name], warning)
-
-
-def is_simulated(fit: Fit) -> bool:
-    return any(SIMULATED in note for note in fit.table.notes)
-
-
-def stamp(fits: Sequence[Fit], simulated: bool = False) -> str:
-    """The warning over a figure that rests on `fits`."""
-    failed = [bool(fit.failures) for fit in fits]
-    warnings = {
-        "simulated data": simulated or any(map(is_simulated, fits)),
-        "unreliable fit": any(failed) and all(failed),
-        "some fits unreliable": any(failed) and not all(failed),
-    }
-    return ", ".join(words for words, due in warnings.items() if due)
 
 
 def _summary(charts: Sequence[Chart], title: str) -> Chart:

@@ -3,11 +3,11 @@
 import pandas as pd
 
 from bayesfish.common.wording import chance, listing
+from bayesfish.management.sources import stamp
 from bayesfish.report import grids
 from bayesfish.report.blocks import Block, Bullets, Fold, Illustration, Text
 from bayesfish.report.contents import Ranking
 from bayesfish.report.naming import words
-from bayesfish.report.plots import stamp
 from bayesfish.report.standing import Standing
 
 _HEADINGS = {

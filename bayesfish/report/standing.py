@@ -6,10 +6,10 @@ from functools import cache
 from bayesfish.common.wording import listing
 from bayesfish.families.charts import Chart
 from bayesfish.inference.fit import Fit, Fits, members
+from bayesfish.management.sources import is_simulated, stamp
 from bayesfish.report.blocks import Block, Illustration
 from bayesfish.report.contents import AVERAGE, PUBLISHED, Contents, Fitted
 from bayesfish.report.naming import meaning
-from bayesfish.report.plots import is_simulated, stamp
 
 _FEW = 5  # so many hypotheses all have figures
 _FEATURED = 3

@@ -10,9 +10,9 @@ import pandas as pd
 from bayesfish.common.console import log
 from bayesfish.families.analysis import Results
 from bayesfish.inference.fit import Fit, Fits, members
+from bayesfish.management.sources import is_simulated
 from bayesfish.report.contents import Answers, Contents, Fitted
 from bayesfish.report.page import write as write_page
-from bayesfish.report.plots import is_simulated
 from bayesfish.study import telling
 from bayesfish.study.answering import Answering
 from bayesfish.study.fingerprints import Unit

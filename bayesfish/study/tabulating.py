@@ -7,8 +7,8 @@ import pandas as pd
 from bayesfish.evaluation.ranking import support
 from bayesfish.families.analysis import Results
 from bayesfish.inference.fit import Fit, Fits, members
+from bayesfish.management.sources import is_simulated
 from bayesfish.report.contents import Ranking
-from bayesfish.report.plots import is_simulated
 from bayesfish.study.answering import Answering
 from bayesfish.study.fingerprints import Unit
 from bayesfish.study.folder import Folder

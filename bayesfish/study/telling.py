@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from bayesfish.common.wording import listing
 from bayesfish.inference.fit import Fit, Fits, members
+from bayesfish.management.sources import is_simulated
 from bayesfish.report.contents import Contents
-from bayesfish.report.plots import is_simulated
 from bayesfish.report.standing import Standing
 from bayesfish.study.groups import warnings_of
 from bayesfish.tables.sheets import SIMULATED

@@ -95,7 +95,7 @@ def test_the_answer_is_made_from_the_numbers(page, contents, schaefer):
     assert f"heavy: catch = 105 {share:.0%} {'yes' if stock > 600 else 'no'} 105" in answer
     assert schaefer.findings()[0] in answer
     ours, theirs = contents.searches[0].results.values()
-    assert ours.findings[0].replace(GOAL, f"“{IN_WORDS}”") in answer and GOAL not in answer
+    assert ours.findings[0].replace(GOAL, f"“{IN_WORDS}”") in answer
     assert f"The chance that {IN_WORDS} in 2031 is highest under closed" in answer
     assert f"lowest under heavy ({share:.0%})" in answer
     assert f"At the published values it is {theirs['value'][0]:.4g}." in answer

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import bayesfish as bf
+from bayesfish.tables.sheets import SIMULATED
 
 
 def words(figure):
@@ -49,6 +50,16 @@ def test_simulated_data_and_an_unreliable_fit_are_marked(survey, published):
     assert "UNRELIABLE FIT" in words(bf.plot(replace(published, failures=("Stuck.",)), "biomass"))
     future = bf.forecast(simulated, years=3, scenarios={"closed": {"rate": 0}})
     assert "SIMULATED DATA" in words(bf.plot(future))
+
+
+def test_the_marks_follow_a_fit_into_what_is_worked_out_from_it(schaefer, fox):
+    stuck = replace(schaefer, failures=("Stuck.",), table=schaefer.table.noting(SIMULATED))
+    search = bf.search(stuck, years=2, vary="rate", risk="final(biomass) > 300", probability=0.5, draws=50)
+    for results in (bf.check(stuck, peels=0), search):
+        figure = bf.plot(results, results.charts[0].name)
+        assert "SIMULATED DATA, UNRELIABLE FIT" in words(figure)
+    ranking = bf.compare({"stuck": stuck, "fox": fox}, refits=0)
+    assert "SIMULATED DATA, SOME FITS UNRELIABLE" in words(bf.plot(ranking))
 
 
 def test_a_forecast_has_a_fan_for_each_scenario_on_one_scale(schaefer):
