@@ -1,5 +1,6 @@
 """A fit made again without some of its observations."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from bayesfish.common.errors import InputError
-from bayesfish.families.parameters import Priors, choose_priors
+from bayesfish.families.model import Model
+from bayesfish.families.parameters import Parameter, Priors, choose_priors
 from bayesfish.families.priors import Distribution
 from bayesfish.inference import sampling
 from bayesfish.inference.density import Density
@@ -92,26 +94,31 @@ class Refits:
 
     def peel(self, year: int) -> Peel:
         """The fit as made at the end of `year`: no later value reaches it, even as a start."""
-        evaluator = self._evaluator(self.fit.table, self._priors_until(year))
+        model = self.fit.model.as_of(year)
+        evaluator = Evaluator(model, Density(model.graph(self.fit.table, self._priors_until(model, year))))
         hidden = evaluator.hiding(evaluator.unit_labels[evaluator.unit_labels > year], year)
         return Peel(year, self._sample(evaluator.density, year, hidden=hidden), evaluator)
 
-    def _priors_until(self, year: int) -> Priors:
+    def _priors_until(self, model: Model, year: int) -> Priors:
         """Default priors scaled to the years kept. One for something seen only later bears on nothing."""
-        model, table = self.fit.model, self.fit.table
+        table = self.fit.table
         earlier = table.take(model.units_left_out(table)[1] <= year)
         with suppress(InputError):  # as when an option names a later year
             earlier = model.tidy(earlier)
-        parameters = model.parameters(earlier)
+        rebuilt = self._chosen(model.parameters(earlier))
+        return {
+            name: rebuilt[name]
+            if isinstance(rebuilt.get(name), Distribution)
+            else self.fit.priors.get(name, prior)
+            for name, prior in self._chosen(model.parameters(table)).items()
+        }
+
+    def _chosen(self, parameters: Sequence[Parameter]) -> Priors:
         names = {name for each in parameters for name in (each.name, *each.elements)}
         given = {
             name: prior for name, prior in self.fit.priors.items() if name in names and self._is_given(name)
         }
-        rebuilt = choose_priors(parameters, given)
-        return {
-            name: rebuilt[name] if isinstance(rebuilt.get(name), Distribution) else prior
-            for name, prior in self.fit.priors.items()
-        }
+        return choose_priors(parameters, given)
 
     def _is_given(self, element: str) -> bool:
         return not {element, element.partition("[")[0]}.isdisjoint(self.fit.model.priors)
