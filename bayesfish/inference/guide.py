@@ -105,7 +105,7 @@ class _Steering:
         if not self.level.size:
             return target, precision
         precision[0] = _NO_PULL
-        best = self._fit(precision)[1] + (np.inf if least_pull else 0)
+        best = self._fit(precision)[1]
         own = -np.log(np.maximum(np.median(self.sample.sigma**2, axis=0), 1e-200))
 
         def keep_if_better(trial: np.ndarray) -> None:
@@ -118,12 +118,16 @@ class _Steering:
                 trial[:, better],
             )
 
-        for pull in _PULLS[least_pull <= _PULLS]:
+        for pull in _PULLS:
             keep_if_better(np.vstack([own + np.log(pull), precision[1:]]))
         for _ in range(4):
-            trial = self._scored(target, precision)
-            trial[0] = np.maximum(trial[0], own + np.log(least_pull or 1e-300))
-            keep_if_better(trial)
+            keep_if_better(self._scored(target, precision))
+        if least_pull:
+            # Falling as sigma rises, so that the hold is neither lost at one end nor stifling at the other.
+            slopes = -np.linalg.lstsq(self.predictors, np.log(self.sample.sigma + 1e-100))[0][1:]
+            least = np.vstack([own + np.log(least_pull), slopes])
+            weak = precision[0] < least[0]
+            precision[:, weak], target[:, weak] = least[:, weak], self._fit(least)[0][:, weak]
         target[0] += self.level
         return target, precision
 

@@ -1,4 +1,4 @@
-"""The one piece of native code: it runs any program, and its gradient by the reverse sweep.
+"""Native code that runs any program, and its gradient by the reverse sweep.
 
 Numba compiles it once per machine. It calls nothing but the C library, so its object code loads without
 Numba.
@@ -34,10 +34,10 @@ from bayesfish.inference.tape import Op
     EQUAL,
 ) = (int(op) for op in list(Op)[1:-1])
 
-_REALS = types.CPointer(types.float64)
-_malloc = types.ExternalFunction("malloc", _REALS(types.int64))
-_free = types.ExternalFunction("free", types.void(_REALS))
-_inline = numba.njit(
+REALS = types.CPointer(types.float64)
+_malloc = types.ExternalFunction("malloc", REALS(types.int64))
+_free = types.ExternalFunction("free", types.void(REALS))
+native = numba.njit(
     error_model="numpy", forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
 )
 
@@ -53,10 +53,10 @@ def _pointer_to(element: Any) -> Any:
     return pointer
 
 
-_reals, _slots = _pointer_to(types.float64), _pointer_to(types.uint32)
+reals, _slots = _pointer_to(types.float64), _pointer_to(types.uint32)
 
 
-@_inline
+@native
 def _gammaln(x: float) -> tuple[float, float]:
     """Log gamma and digamma, by Stirling's series. (The C library's writes to a global shared by threads.)"""
     if not x > 0:
@@ -72,7 +72,7 @@ def _gammaln(x: float) -> tuple[float, float]:
     )
 
 
-@_inline
+@native
 def _apply(op: int, x: float, y: float) -> tuple[float, float, float]:
     """An operation's result, and its derivatives in x and y."""
     if op == ADD:
@@ -133,9 +133,9 @@ def _run(size: int, point: Any, gradient: Any, result: Any, job: Any) -> int:
     """nutpie's callback, extended to many points and outputs. `machine.Function` describes `job`."""
     points, wants_gradient, mixed, mapped = job[0], job[1], job[2], job[3]
     inputs, steps, outputs = job[4], job[5], job[6]
-    codes, constants = _slots(job[7]), _reals(job[8])
-    output_slots, output_constants = _slots(job[9]), _reals(job[10])
-    offset, matrix = _reals(job[11]), _reals(job[12])
+    codes, constants = _slots(job[7]), reals(job[8])
+    output_slots, output_constants = _slots(job[9]), reals(job[10])
+    offset, matrix = reals(job[11]), reals(job[12])
     slots, first = 1 + inputs + steps, 1 + inputs
     work = _malloc(24 * slots)  # each slot's value, then each step's two derivatives
     status = 0
@@ -197,6 +197,6 @@ def compiled() -> list[Any]:
     """The two C functions, freshly compiled."""
     whole, job = types.int64, types.CPointer(types.int64)
     return [
-        numba.cfunc(whole(whole, _REALS, _REALS, _REALS, job), error_model="numpy", _nrt=False)(_run),
-        numba.cfunc(whole(whole, whole, _REALS, _REALS, job), error_model="numpy", _nrt=False)(_copy),
+        numba.cfunc(whole(whole, REALS, REALS, REALS, job), error_model="numpy", _nrt=False)(_run),
+        numba.cfunc(whole(whole, whole, REALS, REALS, job), error_model="numpy", _nrt=False)(_copy),
     ]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,21 +21,23 @@ def kernel() -> tuple[list[int], object]:
     """The addresses of the kernel's functions, and their owner. Compiles only if the cache cannot serve."""
     try:
         sources = [
-            Path(__file__).with_name(f"{name}.py").read_text() for name in ("kernel", "tape", "internals")
+            Path(__file__).with_name(f"{name}.py").read_text() for name in ("kernel", "orbits", "tape", "internals")
         ]
         key = "\n".join([*sources, version("numba"), version("llvmlite"), internals.processor()])
         blob = disk.read(key)
         if blob is None:
-            from bayesfish.inference.kernel import compiled
-
-            blob = internals.object_code(compiled())
+            blob = internals.object_code(_compiled())
             disk.write(key, blob)
         return internals.load_object_code(blob)
     except (*internals.MOVED, RuntimeError):
-        from bayesfish.inference.kernel import compiled
-
-        functions = compiled()
+        functions = _compiled()
         return [function.address for function in functions], functions
+
+
+def _compiled() -> list[Any]:
+    from bayesfish.inference import kernel, orbits
+
+    return [*kernel.compiled(), orbits.compiled()]
 
 
 @dataclass(frozen=True)

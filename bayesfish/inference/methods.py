@@ -93,7 +93,7 @@ def by_nuts(model: Model, density: Density, options: Sampling, rng: np.random.Ge
         options,
         groups,
         tries=run.tries,
-        target_accept=run.effort.target_accept,
+        sampler="WALNUTS" if run.effort.halvings else "NUTS",
         steps=run.effort.draws * options.chains,
         divergences=run.divergences,
         uninformed=uninformed,

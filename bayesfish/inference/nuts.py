@@ -25,6 +25,8 @@ class Effort:
     draws: int
     target_accept: float = 0.8
     depth: int = 6
+    halvings: int = 0
+    """How often a step may be halved along the way, which `walnuts` can do and nutpie cannot."""
 
     def settings(self) -> dict[str, Any]:
         return {

@@ -8,18 +8,20 @@ import numpy as np
 from bayesfish.common.errors import InputError
 from bayesfish.common.wording import figure, listing
 from bayesfish.families.parameters import draw_from
+from bayesfish.inference import walnuts
 from bayesfish.inference.density import Density, Hidden
 from bayesfish.inference.diagnostics import LEAST_ESS, MOST_DIVERGENT, MOST_R_HAT, mixing
 from bayesfish.inference.guide import Guide, Sample
 from bayesfish.inference.nuts import Effort, Trace, run_chains
 from bayesfish.inference.tape import Program
 
-_PILOTS = Effort(tune=80, draws=40), Effort(tune=60, draws=100)
-# Each remedy for divergences: smaller steps, and states held nearer their usual path, so that one bad year
-# cannot run on into a collapse.
-_CARE = ((0.85, 0.0), (0.95, 0.25), (0.985, 0.5), (0.997, 1.0))
-_MOST_THINNING = 10
-_MOST_GRADIENTS = 400  # for each draw kept, so that a hopeless fit gives up in reasonable time
+_FINDING = Effort(tune=80, draws=40)
+_MAPPING = Effort(tune=60, draws=100)
+# The remedies for divergences, in turn: how often a step may be halved where the posterior is sharp, and how
+# firmly states are held near their usual path, so that one bad year cannot run on into a collapse.
+_CARE = ((0, 0.0), (10, 0.0), (10, 0.25), (10, 1.0))
+_MOST_THINNING = 12
+_MOST_GRADIENTS = 300  # for each draw kept, so that a hopeless fit gives up in reasonable time
 _AMPLE_ESS = 1500  # at which chance alone seldom lifts any of many R-hats over the limit
 
 
@@ -59,15 +61,10 @@ def sample(
     earlier, care = pilot(density, program, rng) if warm is None else (warm, 0)
     thin = 1
     for tries in range(1, most_tries + 1):
-        accept, pull = _CARE[care]
-        guide, effort = (
-            Guide.learnt(earlier, pull),
-            Effort(100 + 100 * tries, draws * thin, accept, min(7 + tries, 10)),
-        )
+        halvings, pull = _CARE[care]
+        effort = Effort(60 if halvings else 100 + 100 * tries, draws * thin, 0.85, min(7 + tries, 10), halvings)
         task = "Sampling" if tries == 1 else f"Sampling again, more carefully (try {tries})"
-        trace = run_chains(
-            density.function(program, guide), _starts(earlier, guide, chains), effort, rng, task
-        )
+        trace, guide = _chains(density, program, earlier, pull, effort, chains, rng, task)
         kept = {name: values[:, thin - 1 :: thin] for name, values in trace.items()}
         run = Run(kept, guide, effort, int(trace["diverging"].sum()), tries)
         failures, ess = _failures(run, watched(run) if watched else _parameters(density, run))
@@ -75,9 +72,9 @@ def sample(
             break
         earlier = _unstuck(density, kept, guide)
         divergent = float(trace["diverging"].mean())
-        care = min(care + (divergent > MOST_DIVERGENT) + (divergent > 5 * MOST_DIVERGENT), len(_CARE) - 1)
+        care = min(care + (divergent > MOST_DIVERGENT), len(_CARE) - 1)
         wanted = round(min(_AMPLE_ESS, draws * chains / 2) / ess)
-        longer = np.clip(wanted, 1 if divergent > MOST_DIVERGENT else 2, 3)
+        longer = np.clip(wanted, 1, 2) if divergent > MOST_DIVERGENT else np.clip(wanted, 2, 4)
         affordable = max(1, int(_MOST_GRADIENTS / trace["n_steps"].mean()))
         thin = min(thin * int(longer), _MOST_THINNING, affordable)
     return replace(run, failures=tuple(failures))
@@ -103,16 +100,34 @@ def pilot(density: Density, program: Program, rng: np.random.Generator) -> tuple
             "and that the priors are in the data's units"
         )
     starts = points[np.resize(usable[np.argsort(-values[usable])], 4)]
-    rough = _unstuck(density, run_chains(function, starts, _PILOTS[0], rng, "Finding the posterior"), guide)
-    for care, (_, pull) in enumerate(_CARE[:2]):
-        guide = Guide.learnt(rough, pull)
-        trace = run_chains(
-            density.function(program, guide), _starts(rough, guide, 4), _PILOTS[1], rng, "Mapping it"
-        )
+    rough = _unstuck(density, run_chains(function, starts, _FINDING, rng, "Finding the posterior"), guide)
+    for care, (halvings, pull) in enumerate(_CARE[:-1]):
+        # With fewer halvings than in earnest, a wall that would be dear shows itself cheaply.
+        effort = replace(_MAPPING, halvings=min(halvings, 6))
+        trace, guide = _chains(density, program, rough, pull, effort, 4, rng, "Mapping it")
         rough = _unstuck(density, trace, guide)
-        if trace["diverging"].mean() < 0.02:
+        if trace["diverging"].mean() < (0.015 if care else 0.008):
             return rough, care
-    return rough, 2
+    return rough, len(_CARE) - 1 - (trace["diverging"].mean() < 0.05)
+
+
+def _chains(
+    density: Density,
+    program: Program,
+    earlier: Sample,
+    pull: float,
+    effort: Effort,
+    chains: int,
+    rng: np.random.Generator,
+    task: str,
+) -> tuple[Trace, Guide]:
+    """Chains under a guide learnt from `earlier` draws, and that guide."""
+    guide = Guide.learnt(earlier, pull)
+    function, starts = density.function(program, guide), _starts(earlier, guide, chains)
+    if not effort.halvings:
+        return run_chains(function, starts, effort, rng, task), guide
+    scales = np.clip(guide.points(earlier).std(axis=0), 0.1, 3)
+    return walnuts.run_chains(function, starts, scales, effort, rng, task), guide
 
 
 def _starts(earlier: Sample, guide: Guide, chains: int) -> np.ndarray:
