@@ -1,6 +1,5 @@
 """A fitted model, and a set of them by group."""
 
-import html
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesfish.common.showing import as_html, as_text
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Priors
 from bayesfish.families.priors import Fixed
@@ -18,8 +18,6 @@ from bayesfish.inference.summary import summarise
 from bayesfish.tables.table import Table
 
 type Method = Literal["nuts", "ml", "priors"]
-
-_SHOWN: dict[str, Any] = {"index": False, "na_rep": "", "float_format": "{:.4g}".format}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +45,7 @@ class Fit:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self.failures + self.cautions
+        return self.failures + self.table.warnings + self.cautions
 
     @property
     def free(self) -> list[str]:
@@ -92,11 +90,10 @@ class Fit:
         save(self, path)
 
     def __repr__(self) -> str:
-        return "\n".join([*self._lines(), _tidy(self.summary()).to_string(**_SHOWN)])
+        return as_text(self._lines(), self.summary())
 
     def _repr_html_(self) -> str:
-        lines = "".join(f"<p>{html.escape(line)}</p>" for line in self._lines())
-        return lines + _tidy(self.summary()).to_html(**_SHOWN)
+        return as_html(self._lines(), self.summary())
 
     def _lines(self) -> list[str]:
         warnings = [f"Warning: {warning}" for warning in self.warnings]
@@ -143,20 +140,15 @@ class Fits(Mapping[str, Fit]):
         save(self, path)
 
     def __repr__(self) -> str:
-        return _tidy(self.summary()).to_string(**_SHOWN)
+        return as_text([], self.summary())
 
     def _repr_html_(self) -> str:
-        return _tidy(self.summary()).to_html(**_SHOWN)
+        return as_html([], self.summary())
 
 
 def members(fit: Fit | Fits) -> Mapping[Any, Fit]:
     """The fits by group, an ungrouped fit's group being None."""
     return {None: fit} if isinstance(fit, Fit) else fit
-
-
-def _tidy(summary: pd.DataFrame) -> pd.DataFrame:
-    """Without the columns that are empty."""
-    return summary.loc[:, (summary.notna() & (summary != "")).any()]
 
 
 def pooled(chains: xr.Dataset) -> xr.Dataset:

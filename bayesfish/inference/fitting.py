@@ -24,7 +24,7 @@ from bayesfish.inference.fit import Fit, Fits
 from bayesfish.inference.methods import Sampling, by_likelihood, by_nuts, from_priors
 from bayesfish.inference.parts import Parts
 from bayesfish.tables.sheets import Data, Reading
-from bayesfish.tables.table import Table
+from bayesfish.tables.table import Table, tell
 
 
 def fit(
@@ -69,10 +69,10 @@ def fit(
 
 def _fit_one(model: Model, table: Table, priors: Priors, options: Sampling) -> Fit:
     for note in table.notes:
-        log.info(note)
+        tell(note)
     log.info(_prior_note(model, priors, options.method))
     result = fit_prepared(model, table, priors, options)
-    for warning in result.warnings:
+    for warning in result.failures + result.cautions:
         log.warning(warning)
     return result
 
@@ -126,7 +126,7 @@ def _fit_groups(
     for group, why in refused.items():
         log.warning(f"{group} is refused: {why}")
     for group, result in fits.items():
-        for warning in result.warnings if len(fits) <= 8 else result.failures[:1]:
+        for warning in result.failures + result.cautions if len(fits) <= 8 else result.failures[:1]:
             log.warning(f"{group}: {warning}")
     return Fits(by, fits, refused)
 

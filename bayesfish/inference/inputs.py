@@ -14,7 +14,7 @@ from bayesfish.families.model import Model
 from bayesfish.families.parameters import Priors, choose_priors
 from bayesfish.families.priors import Earlier, split_last
 from bayesfish.tables.sheets import SIMULATED, Data, Reading, load_sheets, split_sheets
-from bayesfish.tables.table import Table
+from bayesfish.tables.table import Table, tell
 
 if TYPE_CHECKING:
     from bayesfish.inference.fit import Fit, Fits
@@ -29,7 +29,7 @@ def read(model: Model, data: Data, *, by: str | None = None, **reading: Any) -> 
     if by is None:
         table = model.read(data, Reading(**reading))
         for note in table.notes:
-            log.info(note)
+            tell(note)
         return table.frame.copy()
     tables, refused = read_groups(model, data, by, Reading(**reading))
     for group, why in refused.items():
@@ -52,7 +52,7 @@ def read_groups(
         raise InputError(f"there are no data to split by {by!r}; give a file")
     groups, notes = split_sheets(load_sheets(data, reading), by, reading)
     for note in notes:
-        log.info(note)
+        tell(note)
     tables, refused = {}, {}
     for group, sheets in groups.items():
         try:
@@ -77,11 +77,11 @@ def log_notes(tables: Mapping[str, Table]) -> None:
     notes = {group: table.notes for group, table in tables.items()}
     common = [note for note in next(iter(notes.values())) if all(note in own for own in notes.values())]
     for note in common:
-        log.info(note)
+        tell(note)
     for group, own in notes.items():
         for note in own:
             if note not in common and (len(notes) <= 8 or "set aside" in note or note.startswith("Warning")):
-                log.info(f"{group}: {note}")
+                tell(note, group)
 
 
 def prepare(

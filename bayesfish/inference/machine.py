@@ -21,7 +21,8 @@ def kernel() -> tuple[list[int], object]:
     """The addresses of the kernel's functions, and their owner. Compiles only if the cache cannot serve."""
     try:
         sources = [
-            Path(__file__).with_name(f"{name}.py").read_text() for name in ("kernel", "orbits", "tape", "internals")
+            Path(__file__).with_name(f"{name}.py").read_text()
+            for name in ("kernel", "orbits", "tape", "internals")
         ]
         key = "\n".join([*sources, version("numba"), version("llvmlite"), internals.processor()])
         blob = disk.read(key)

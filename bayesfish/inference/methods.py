@@ -1,7 +1,7 @@
 """The three ways from a model to a `Fit`: its priors, NUTS, and maximum likelihood."""
 
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
@@ -14,7 +14,7 @@ from pydantic import Field
 from bayesfish.common import limits
 from bayesfish.common.errors import InputError
 from bayesfish.common.options import Options
-from bayesfish.common.wording import listing
+from bayesfish.common.wording import figure, listing
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Priors, draw_from
 from bayesfish.families.priors import Fixed
@@ -101,8 +101,25 @@ def by_nuts(model: Model, density: Density, options: Sampling, rng: np.random.Ge
         whole=graph.whole,
         deviations=density.deviations,
     )
-    cautions = (f"The data say little about {listing(uninformed)}: the answer there is mostly the prior's.",)
-    return replace(result, failures=run.failures, cautions=cautions * bool(uninformed))
+    little = f"The data say little about {listing(uninformed)}: the answer there is mostly the prior's."
+    cautions = (*[little] * bool(uninformed), *_pressing(model, density, draws))
+    return replace(result, failures=run.failures, cautions=cautions)
+
+
+def _pressing(model: Model, density: Density, draws: xr.Dataset) -> Iterator[str]:
+    """A caution for each posterior that piles up where its prior is cut off, short of any natural limit."""
+    parameters = {name: each for each in model.parameters(density.graph.table) for name in each.elements}
+    for name, support in zip(density.names, density.supports, strict=True):
+        prior, values = density.graph.priors[name], element(draws, name)
+        ends = (support.lower, parameters[name].lower, 0.1), (support.upper, parameters[name].upper, 0.9)
+        for end, natural, quantile in ends:
+            if np.isfinite(end) and end != natural and not parameters[name].whole:
+                nearest, middle = np.quantile(np.abs(values - end), [0.05, 0.5])
+                if middle < abs(prior.quantile(quantile) - end) and nearest < 0.15 * middle:
+                    yield (
+                        f"The estimate of {name} presses against its prior's limit of {figure(end)}, so the "
+                        "data favour values beyond it. Widen that prior, and see whether the answer changes."
+                    )
 
 
 def _uninformed(density: Density, draws: xr.Dataset) -> list[str]:

@@ -37,7 +37,7 @@ def _call(context: Any, function: Any, size: Any, point: Any, gradient: Any, res
 
 @native
 def _leapfrog(start: int, end: int, step: float, parts: int, work: Work) -> float:
-    """Move from `start` to `end` in `parts`. Gives the range of the energy, or stops once that is too wide."""
+    """Move from `start` to `end` in `parts`. Gives the energy's range, stopping if it is too wide."""
     n, kernel, job, scales, tally, _ = work
     before, state, step = reals(start), reals(end), step / parts
     for i in range(3 * n + 2):
@@ -106,7 +106,17 @@ def _extend(edge: int, stride: int, count: int, spare: int, work: Work) -> bool:
     return True
 
 
-def _transition(n: int, depth: int, halvings: int, kernel: int, job: int, orbit: int, scales: Any, uniforms: Any, tally: Any) -> int:
+def _transition(
+    n: int,
+    depth: int,
+    halvings: int,
+    kernel: int,
+    job: int,
+    orbit: int,
+    scales: Any,
+    uniforms: Any,
+    tally: Any,
+) -> int:
     """Grow an orbit from the middle of its 2^(depth + 1) rows, and give the row drawn from it.
 
     `scales` are the coordinates' step sizes, and `uniforms` three random numbers for each doubling.

@@ -62,7 +62,9 @@ def sample(
     thin = 1
     for tries in range(1, most_tries + 1):
         halvings, pull = _CARE[care]
-        effort = Effort(60 if halvings else 100 + 100 * tries, draws * thin, 0.85, min(7 + tries, 10), halvings)
+        effort = Effort(
+            60 if halvings else 100 + 100 * tries, draws * thin, 0.85, min(7 + tries, 10), halvings
+        )
         task = "Sampling" if tries == 1 else f"Sampling again, more carefully (try {tries})"
         trace, guide = _chains(density, program, earlier, pull, effort, chains, rng, task)
         kept = {name: values[:, thin - 1 :: thin] for name, values in trace.items()}
@@ -70,9 +72,11 @@ def sample(
         failures, ess = _failures(run, watched(run) if watched else _parameters(density, run))
         if not failures or draws * chains < LEAST_ESS:
             break
-        earlier = _unstuck(density, kept, guide)
         divergent = float(trace["diverging"].mean())
-        care = min(care + (divergent > MOST_DIVERGENT), len(_CARE) - 1)
+        care += divergent > MOST_DIVERGENT
+        if care == len(_CARE):
+            break
+        earlier = _unstuck(density, kept, guide)
         wanted = round(min(_AMPLE_ESS, draws * chains / 2) / ess)
         longer = np.clip(wanted, 1, 2) if divergent > MOST_DIVERGENT else np.clip(wanted, 2, 4)
         affordable = max(1, int(_MOST_GRADIENTS / trace["n_steps"].mean()))
@@ -108,7 +112,7 @@ def pilot(density: Density, program: Program, rng: np.random.Generator) -> tuple
         rough = _unstuck(density, trace, guide)
         if trace["diverging"].mean() < (0.015 if care else 0.008):
             return rough, care
-    return rough, len(_CARE) - 1 - (trace["diverging"].mean() < 0.05)
+    return rough, care + int(trace["diverging"].mean() > 0.03)
 
 
 def _chains(

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesfish.common.errors import InputError, unknown
+from bayesfish.common.options import tails
 from bayesfish.common.wording import quantiles
 from bayesfish.inference.diagnostics import mixing
 
@@ -26,15 +27,6 @@ def summary(
     from bayesfish.inference.storage import load
 
     return (load(fit) if isinstance(fit, str | os.PathLike) else fit).summary(var, interval)
-
-
-def tails(interval: float) -> tuple[float, float]:
-    """The quantiles that bound an equal-tailed interval."""
-    if not 0 < interval < 1:
-        raise InputError(
-            f"an interval of {interval:g} is impossible; give a share between 0 and 1, such as 0.95"
-        )
-    return (1 - interval) / 2, (1 + interval) / 2
 
 
 def element_names(variable: xr.DataArray) -> list[str]:

@@ -17,11 +17,19 @@ _STEADINESS = 0.78  # the mean of exp(-energy error) over whole steps, to which 
 
 
 def run_chains(
-    function: Function, starts: np.ndarray, scales: np.ndarray, effort: Effort, rng: np.random.Generator, task: str
+    function: Function,
+    starts: np.ndarray,
+    scales: np.ndarray,
+    effort: Effort,
+    rng: np.random.Generator,
+    task: str,
 ) -> Trace:
     """A chain from each of `starts`, with steps in proportion to `scales`. The cores change no draw."""
     seeds, done, stop = rng.integers(2**62, size=len(starts)), [0] * len(starts), threading.Event()
-    with progress(task, len(starts) * (effort.tune + effort.draws)) as show, ThreadPoolExecutor(cores()) as pool:
+    with (
+        progress(task, len(starts) * (effort.tune + effort.draws)) as show,
+        ThreadPoolExecutor(cores()) as pool,
+    ):
 
         def chain(number: int) -> Trace:
             def going(draws: int) -> bool:
@@ -30,7 +38,9 @@ def run_chains(
                     show(sum(done))
                 return not stop.is_set()
 
-            return _chain(function, starts[number], scales, effort, np.random.default_rng(seeds[number]), going)
+            return _chain(
+                function, starts[number], scales, effort, np.random.default_rng(seeds[number]), going
+            )
 
         try:
             chains = list(pool.map(chain, range(len(starts))))
@@ -70,4 +80,8 @@ def _chain(
         if draw < effort.tune:
             size *= np.exp(6 / (draw + 6) * (steadiness / taken - _STEADINESS))
     trace = dict(zip(STATISTICS, statistics.T, strict=True))
-    return trace | {"point": points, "diverging": trace["diverging"] > 0, "n_steps": trace["n_steps"].astype(np.uint64)}
+    return trace | {
+        "point": points,
+        "diverging": trace["diverging"] > 0,
+        "n_steps": trace["n_steps"].astype(np.uint64),
+    }

@@ -84,13 +84,13 @@ def own_cache(tmp_path, monkeypatch):
     """An empty cache, and a count of compilations, which reuse one real compilation."""
     functions, compilations = _compiled_once(), []
     monkeypatch.setenv("BAYESFISH_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(kernel, "compiled", lambda: compilations.append(1) or functions)
+    monkeypatch.setattr(machine, "_compiled", lambda: compilations.append(1) or functions)
     monkeypatch.setattr(machine, "kernel", machine.kernel.__wrapped__)
     return compilations
 
 
 def _compiled_once(made=[]):  # noqa: B006
-    made += [] if made else kernel.compiled()
+    made += [] if made else machine._compiled()
     return made
 
 

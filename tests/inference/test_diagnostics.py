@@ -72,3 +72,10 @@ def test_too_few_draws_are_not_trusted(walk, levels):
     fit = bf.fit(walk(), levels, draws=50)
     assert fit.status == "unreliable" and "Ask for more draws" in fit.failures[0]
     assert fit.idata["posterior"].sizes["draw"] == 50
+
+
+@pytest.mark.parametrize(("prior", "said"), [("Uniform(-3, -0.2)", 1), ("Uniform(-0.5, 50)", 0)])
+def test_a_posterior_piled_against_its_prior_s_limit_is_pointed_out(walk, levels, prior, said):
+    """The true drift is 0.2: beyond the first prior, and near the end of the second but clear of it."""
+    fit = bf.fit(walk(priors={"drift": prior, "sigma_process": 0.4, "sigma": 0.15}), levels, draws=400)
+    assert sum("drift presses against its prior's limit" in caution for caution in fit.cautions) == said

@@ -1,0 +1,58 @@
+"""The sampler for sharp posteriors, against distributions whose quantiles are known."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayesfish as bf
+from bayesfish.inference.diagnostics import mixing
+from bayesfish.inference.machine import Function
+from bayesfish.inference.nuts import Effort
+from bayesfish.inference.tape import Op, Tape
+from bayesfish.inference.walnuts import run_chains
+
+
+def funnel(tape, x):
+    """The first coordinate is normal with SD 2, and is the log variance of the others."""
+    return -x[0] * x[0] / 8 - sum(each * each * tape.exp(-x[0]) + x[0] for each in x[1:]) / 2
+
+
+def wall(tape, x):
+    """Standard normals, the first cut off below -0.5."""
+    beyond = tape.record(Op.MAX, -0.5 - x[0], 0.0) * 300
+    return -(beyond * beyond + sum(each * each for each in x)) / 2
+
+
+def chains(density, draws, halvings=10):
+    tape = Tape()
+    x = [tape.input() for _ in range(4)]
+    function = Function(tape.program(x, [density(tape, x)]), 4, np.zeros(4), np.eye(4))
+    effort = Effort(100, draws, depth=7, halvings=halvings)
+    return run_chains(function, np.full((4, 4), 0.3), np.ones(4), effort, np.random.default_rng(1), "")
+
+
+def wall_quantile(share):
+    grid = np.linspace(-0.6, 7, 400_001)
+    mass = np.cumsum(np.exp(-((300 * np.maximum(-0.5 - grid, 0)) ** 2 + grid**2) / 2))
+    return np.interp(share, mass / mass[-1], grid)
+
+
+@pytest.mark.parametrize(("density", "quantile"), [(funnel, stats.norm(0, 2).ppf), (wall, wall_quantile)])
+def test_it_reaches_the_sharp_parts_in_their_true_proportions(density, quantile):
+    trace = chains(density, 10_000)
+    assert not trace["diverging"].any()
+    for share in (0.01, 0.1, 0.5, 0.9):
+        below = (trace["point"][..., 0] < quantile(share)).astype(float)
+        error = np.sqrt(share * (1 - share) / mixing(below[None])[0][0])
+        assert error < 0.01 and below.mean() == pytest.approx(share, abs=3.5 * error)
+
+
+def test_a_wall_too_sharp_for_its_shortest_step_counts_as_a_divergence():
+    assert chains(wall, 300, halvings=2)["diverging"].mean() > 0.05
+
+
+def test_the_number_of_cores_changes_no_draw():
+    with bf.workers(1):
+        alone = chains(funnel, 200)
+    with bf.workers(2):
+        assert np.array_equal(chains(funnel, 200)["point"], alone["point"])
