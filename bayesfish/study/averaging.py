@@ -10,10 +10,9 @@ import pandas as pd
 from bayesfish.common.console import log
 from bayesfish.common.errors import InputError
 from bayesfish.common.wording import listing
-from bayesfish.families.analysis import Results
 from bayesfish.inference.fit import Fit, Fits
 from bayesfish.management import forecasts, searches
-from bayesfish.management.groups import GroupedForecast, Groups, group_charts, group_findings
+from bayesfish.management.groups import GroupedForecast, Groups
 from bayesfish.management.sources import opened
 from bayesfish.study.attempts import attempt, hushed
 from bayesfish.study.groups import groups_in, of_group, refusals
@@ -91,13 +90,5 @@ def _each_group(
     return results, Groups(Fits(by, weakest), unfitted | refused)
 
 
-def _searched(results: Mapping[str, Results], groups: Groups) -> Results:
-    return Results.of(
-        groups.table(results),
-        group_findings({group: each.findings for group, each in results.items()}),
-        group_charts({group: each.charts for group, each in results.items()}),
-    )
-
-
 forecast = _averaging(forecasts.forecast, GroupedForecast)
-search = _averaging(searches.search, _searched)
+search = _averaging(searches.search, lambda results, groups: groups.results(results))

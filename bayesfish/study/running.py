@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from bayesfish.common import limits
 from bayesfish.common.console import log
+from bayesfish.common.options import tails
 from bayesfish.common.writing import file_stem
-from bayesfish.management.spread import check_interval
 from bayesfish.study import files, fingerprints
 from bayesfish.study.fitting import Fitting
 from bayesfish.study.folder import Folder
@@ -58,7 +58,7 @@ def perform(
     interval: float,
 ) -> "Outcome":
     """All of `run` but the telling. `overrides` are of `[sampling]`."""
-    check_interval(interval)
+    tails(interval)
     path = files.find(study)
     mistakes = Mistakes(path.name)
     planned = plan(path, {name: value for name, value in overrides.items() if value is not None}, mistakes)
