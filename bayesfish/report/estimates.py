@@ -78,4 +78,4 @@ def _summary(standing: Standing, name: str) -> Grid:
         frame = frame.rename(columns={"Median (95% interval)": "Estimate (approximate 95% interval)"})
     caption = standing.titled("Values" if certain else "Estimates", name)
     file = standing.contents.files.get("summary", "")
-    return grids.grid(grids.without_blanks(frame), caption, file=file, rows=40)
+    return grids.grid(grids.without_blanks(frame), caption, file=file, rows=40, stacked=True)

@@ -34,6 +34,7 @@ def grid(
     writers: Mapping[str, Writer] | None = None,
     rows: int = _ROWS,
     keys: int = 1,
+    stacked: bool = False,
     cut: bool = False,
 ) -> Grid:
     """The first `rows` of `frame`, under its own headings, pointing to `file` if it is or was `cut` short."""
@@ -51,7 +52,7 @@ def grid(
     headings = [str(name) for name in frame.columns[:_COLUMNS]]
     body = list(zip(*columns, strict=True))
     note, file = " ".join(filter(None, notes)), file if cut or notes[1:] else ""
-    return Grid(headings, body, numeric, caption, note, file, keys=keys)
+    return Grid(headings, body, numeric, caption, note, file, stacked, keys)
 
 
 def narrowed(table: Grid) -> list[Grid]:

@@ -40,7 +40,7 @@ def _checks(standing: Standing, key: str) -> list[Block]:
     file, writers = standing.contents.files.get("checks", ""), dict.fromkeys(frame, grids.rounded(3))
     doubtful = frame["verdict"].isin(["fail", "warn"])
     worrying, rest = (
-        grids.in_words(grids.grid(part, file=file, writers=writers, rows=60))
+        grids.in_words(grids.grid(part, file=file, writers=writers, rows=60, stacked=True))
         for part in (frame[doubtful].sort_values("verdict", kind="stable"), frame[~doubtful])
     )
     blocks: list[Block] = [Bullets(results.findings)]

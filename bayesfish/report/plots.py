@@ -26,12 +26,12 @@ def plot(
 
     With no name it is a summary of the main ones. A wrong name is refused with the list of those there are.
     """
-    if isinstance(thing, Results):
-        charts, title, warning = list(thing.charts), "Summary", thing.attrs.get("stamp", "")
-    elif isinstance(thing, Forecast | GroupedForecast):
+    if isinstance(thing, Forecast | GroupedForecast):
         parts = thing.values() if isinstance(thing, GroupedForecast) else [thing]
         charts, title = thing.charts(), "Summary of the forecast"
         warning = stamp([fit for part in parts for fit in part.fits.values()])
+    elif isinstance(thing, Results):
+        charts, title, warning = list(thing.charts), "Summary", thing.attrs.get("stamp", "")
     elif isinstance(thing, Fit | Fits | str | os.PathLike):
         fit = opened(thing)
         charts, title = charts_of(fit, family_charts), "Summary of the fit"

@@ -70,7 +70,9 @@ def _priors(fit: Fit, note: str) -> Grid:
             which = parameter.name if len(told) == 1 else listing(elements, 4)
             rows.append([which, *prior_told, "" if place else capital(meaning(parameter))])
     frame = pd.DataFrame(rows, columns=["Parameter", "Prior", "Median (95% range)", "From", "Meaning"])
-    return grids.grid(grids.without_blanks(frame), "Priors and fixed values", note=note, rows=200)
+    return grids.grid(
+        grids.without_blanks(frame), "Priors and fixed values", note=note, rows=200, stacked=True
+    )
 
 
 def data(standing: Standing) -> list[Block]:
