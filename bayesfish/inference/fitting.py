@@ -17,7 +17,7 @@ from bayesfish.common.wording import listing
 from bayesfish.common.writing import check_writable
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Priors
-from bayesfish.families.priors import Fixed
+from bayesfish.families.priors import Distribution, Fixed
 from bayesfish.inference import inputs
 from bayesfish.inference.density import Density
 from bayesfish.inference.fit import Fit, Fits
@@ -82,6 +82,8 @@ def _prior_note(model: Model, priors: Priors, method: str) -> str:
     for name, prior in priors.items():
         given = name in model.priors or name.partition("[")[0] in model.priors
         text = f"= {prior.value:.6g}" if isinstance(prior, Fixed) else f"~ {prior}"
+        if isinstance(prior, Distribution) and not given:
+            text = f"~ {prior.text(3)}"
         if (given or prior != Fixed(0.0)) and (isinstance(prior, Fixed) or method != "ml"):
             said.setdefault((name.partition("[")[0], text + " (default)" * (not given)), []).append(name)
     lines = [f"  {listing(names, 3)} {text}" for (_, text), names in said.items()]

@@ -13,7 +13,8 @@ from bayesfish.common.errors import InputError, Problems, unknown
 from bayesfish.families.model import Model
 from bayesfish.families.parameters import Priors, choose_priors
 from bayesfish.families.priors import Earlier, split_last
-from bayesfish.tables.sheets import SIMULATED, Data, Reading, load_sheets, split_sheets
+from bayesfish.tables.groups import split_sheets
+from bayesfish.tables.sheets import SIMULATED, Data, Reading, load_sheets
 from bayesfish.tables.table import Table, tell
 
 if TYPE_CHECKING:

@@ -15,7 +15,6 @@ from bayesfish.common.errors import InputError, Problems
 from bayesfish.tables.cells import as_text, is_value
 from bayesfish.tables.delimited import split_text
 from bayesfish.tables.grids import Grid, check_size
-from bayesfish.tables.groups import split_sheets
 from bayesfish.tables.headings import tidy, unique
 from bayesfish.tables.layout import find_table
 from bayesfish.tables.numbers import decimal_mark
@@ -24,7 +23,7 @@ from bayesfish.tables.sheet import Habits, Sheet
 from bayesfish.tables.times import date_order
 from bayesfish.tables.workbooks import is_workbook, split_workbook
 
-__all__ = ["Data", "Reading", "Sheet", "load_sheets", "split_sheets"]
+__all__ = ["Data", "Reading", "Sheet", "load_sheets"]
 
 type Source = str | os.PathLike[str] | pd.DataFrame
 type Data = Source | Sequence[Source]
