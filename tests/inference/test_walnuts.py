@@ -1,6 +1,7 @@
 """The sampler for sharp posteriors, against distributions whose quantiles are known."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -56,3 +57,38 @@ def test_the_number_of_cores_changes_no_draw():
         alone = chains(funnel, 200)
     with bf.workers(2):
         assert np.array_equal(chains(funnel, 200)["point"], alone["point"])
+
+
+def test_a_stock_that_could_have_collapsed_before_its_survey_has_importance_samplings_posterior():
+    """Made-up data: 35 years of heavy catches, with an index only in the last four."""
+    catch = np.concatenate([np.linspace(20, 130, 15), np.full(10, 130), np.linspace(110, 40, 10)])
+    index = np.array([2.1, 1.7, 2.3, 2.0])
+    priors = {
+        "r": "LogNormal(median=0.3, sigma=0.4)",
+        "K": "LogNormal(median=1500, sigma=0.5)",
+        "depletion": 1,
+        "q": "LogNormal(median=0.01, sigma=1)",
+        "sigma_process": 0.1,
+        "sigma_index": 0.3,
+    }
+    data = pd.DataFrame({"year": range(1980, 2015), "catch": catch, "cpue": [np.nan] * 31 + list(index)})
+    fit = bf.fit(bf.Biomass(priors=priors), data)
+    assert (fit.status, fit.settings["sampler"]) == ("ok", "WALNUTS")
+
+    rng, size = np.random.default_rng(1), 1_000_000
+    r, capacity = rng.lognormal(np.log(0.3), 0.4, size), rng.lognormal(np.log(1500), 0.5, size)
+    q, biomass, weight = rng.lognormal(np.log(0.01), 1, size), capacity.copy(), np.ones(size)
+    for taken, seen in zip(catch, data["cpue"], strict=True):
+        biomass *= rng.lognormal(0, 0.1, size)
+        if seen > 0:
+            weight *= np.exp(-0.5 * (np.log(q * biomass / seen) / 0.3) ** 2)
+        last, biomass = biomass, biomass + r * biomass * (1 - biomass / capacity) - taken
+        weight[biomass <= 0], biomass[biomass <= 0] = 0, 1
+    effective = weight.sum() ** 2 / (weight @ weight)
+    assert effective > 5000
+    for name, values in {"r": r, "K": capacity, "biomass[2014]": last}.items():
+        for share in (0.025, 0.5, 0.975):
+            below = fit.element(name) < np.quantile(values, share, weights=weight, method="inverted_cdf")
+            drawn = mixing(np.reshape(below, (1, 4, -1)).astype(float))[0][0]
+            error = np.sqrt(share * (1 - share) * (1 / drawn + 1 / effective))
+            assert below.mean() == pytest.approx(share, abs=3.5 * error), (name, share)
