@@ -117,6 +117,10 @@ class Model(Options):
         """The parameters in use under these options, with default priors scaled to the data."""
         raise NotImplementedError
 
+    def was_given(self, element: str) -> bool:
+        """Whether the prior of a parameter, or of one element such as `q[trawl]`, is the user's choice."""
+        return element in self.priors or element.partition("[")[0] in self.priors
+
     def check_source(self, name: str, source: "Model") -> None:
         """Refuse a `from:` prior for the parameter `name` if the `source` fit gives it another meaning."""
 

@@ -80,7 +80,7 @@ def _fit_one(model: Model, table: Table, priors: Priors, options: Sampling) -> F
 def _prior_note(model: Model, priors: Priors, method: str) -> str:
     said: dict[tuple[str, str], list[str]] = {}
     for name, prior in priors.items():
-        given = name in model.priors or name.partition("[")[0] in model.priors
+        given = model.was_given(name)
         text = f"= {prior.value:.6g}" if isinstance(prior, Fixed) else f"~ {prior}"
         if isinstance(prior, Distribution) and not given:
             text = f"~ {prior.text(3)}"

@@ -59,7 +59,7 @@ def _priors(fit: Fit, note: str) -> Grid:
         told: dict[tuple[str, str, str], list[str]] = {}
         for element in parameter.elements:
             prior = fit.priors[element]
-            given = element in fit.model.priors or parameter.name in fit.model.priors
+            given = fit.model.was_given(element)
             if isinstance(prior, Fixed):
                 what, span = f"fixed at {grids.exact(prior.value)}", ""
             else:

@@ -205,6 +205,9 @@ class Biomass(Model):
             )
         return [*parameters, recaptures.SCATTER] if "recaptured" in table else parameters
 
+    def was_given(self, element: str) -> bool:
+        return super().was_given(element) or (element == "r" and self.resilience is not None)
+
     def _growth_rate_prior(self) -> Distribution:
         if self.resilience is None:
             return lognormal(0.3, 0.7).within(Support(0, 1.8))  # yearly steps oscillate from 2
