@@ -41,6 +41,16 @@ def cores() -> int:
     return min(where, _available()) if isinstance(where, int) else _available()
 
 
+@contextmanager
+def steady_rounding() -> Iterator[None]:
+    """Linear algebra on one thread. Its rounding depends on their number, and a sampler magnifies that."""
+    import numpy  # noqa: F401  only a library that is loaded can be limited
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, "blas"):
+        yield
+
+
 def run_all[Key: Hashable, Result](tasks: Tasks[Key, Result], label: str) -> Iterator[tuple[Key, Result]]:
     """Run the tasks, and give each result with its key as it finishes, in any order.
 
@@ -57,7 +67,7 @@ def run_all[Key: Hashable, Result](tasks: Tasks[Key, Result], label: str) -> Ite
 def _dispatch[Key, Result](tasks: Tasks[Key, Result]) -> Generator[tuple[Key, Result]]:
     where = _chosen()
     if len(tasks) < 2 or (where or _available()) == 1:
-        yield from ((key, task()) for key, task in tasks.items())
+        yield from ((key, _here(task)) for key, task in tasks.items())
     elif where is None:
         yield from _wherever_is_quicker(tasks)
     elif isinstance(where, int):
@@ -70,6 +80,11 @@ def _dispatch[Key, Result](tasks: Tasks[Key, Result]) -> Generator[tuple[Key, Re
         yield from cluster.run(tasks, where)
 
 
+def _here[Result](task: Callable[[], Result]) -> Result:
+    with steady_rounding():
+        return task()
+
+
 def _wherever_is_quicker[Key, Result](tasks: Tasks[Key, Result]) -> Iterator[tuple[Key, Result]]:
     """Work here until the cores that a task leaves idle would pay for starting workers."""
     from bayesfish.common import pool
@@ -78,7 +93,7 @@ def _wherever_is_quicker[Key, Result](tasks: Tasks[Key, Result]) -> Iterator[tup
     while len(left) == 1 or (left and not pool.is_running() and saving < _STARTING_SECONDS):
         key = next(iter(left))
         wall, busy = time.perf_counter(), time.process_time()
-        result = left.pop(key)()
+        result = _here(left.pop(key))
         wall, busy = time.perf_counter() - wall, time.process_time() - busy
         if 1 < len(left) < len(tasks) - 1:  # the first task's time is mostly imports
             saving = len(left) * (min(wall, busy) - busy / min(_available(), len(left)))

@@ -13,7 +13,7 @@ import cloudpickle
 from bayesfish import __version__
 from bayesfish.common.console import log
 from bayesfish.common.errors import InputError
-from bayesfish.common.parallel import workers
+from bayesfish.common.parallel import steady_rounding, workers
 from bayesfish.common.wording import listing
 
 _one_at_a_time = threading.Lock()  # a Dask worker may have several threads, and PyTensor is not safe in them
@@ -27,7 +27,7 @@ def pack(task: Callable[[], Any]) -> tuple[bytes, int, str]:
 def perform(task: bytes, level: int, version: str) -> bytes:
     """Run a task on one core. What it prints is held back, so that only the parent writes to the terminal."""
     result, failure = None, None
-    with _one_at_a_time, workers(1), redirect_stderr(io.StringIO()) as printed:
+    with _one_at_a_time, workers(1), steady_rounding(), redirect_stderr(io.StringIO()) as printed:
         log.setLevel(level)
         try:
             if version != __version__:

@@ -11,7 +11,7 @@ import numpy as np
 from bayesfish.common import limits
 from bayesfish.common.console import log
 from bayesfish.common.errors import InputError
-from bayesfish.common.parallel import run_all
+from bayesfish.common.parallel import run_all, steady_rounding
 from bayesfish.common.shelf import Shelf
 from bayesfish.common.wording import listing
 from bayesfish.common.writing import check_writable
@@ -140,6 +140,7 @@ def _fit_or_reason(model: Model, table: Table, priors: Priors, options: Sampling
         return str(error)
 
 
+@steady_rounding()
 def fit_prepared(model: Model, table: Table, priors: Priors, options: Sampling) -> Fit:
     """Fit a checked table under chosen priors, in silence."""
     rng = np.random.default_rng(options.seed)

@@ -7,6 +7,7 @@ import sys
 import time
 from functools import partial
 
+import numpy as np
 import pytest
 
 import bayesfish as bf
@@ -111,6 +112,16 @@ def test_local_workers_are_reused_and_have_one_thread_for_linear_algebra():
     with bf.workers(2):
         seen = {found for _ in range(3) for _, found in run_all(dict.fromkeys(range(4), about), "test")}
     assert len(seen) <= 2 and {threads for _, threads in seen} == {"1"}
+
+
+def test_rounding_does_not_depend_on_where_a_task_runs(two_workers):
+    def product():
+        tall = np.random.default_rng(1).normal(size=(1500, 111))
+        return tall[:, :30].T @ tall[:, 30:]
+
+    elsewhere = dict(run_all({"a": product, "b": product}, "test"))
+    with bf.workers(1):
+        assert np.array_equal(dict(run_all({"a": product}, "test"))["a"], elsewhere["a"])
 
 
 def test_only_a_few_tasks_run_ahead_of_the_caller(two_workers, tmp_path):
