@@ -1,5 +1,6 @@
 """A mapping that keeps what does not fit in memory in a scratch file."""
 
+import gc
 import tempfile
 import threading
 import weakref
@@ -23,6 +24,7 @@ class Shelf[Value](Mapping[str, Value]):
         self._held: dict[str, Value] = {}
         self._places: dict[str, tuple[int, int]] = {}
         self._room, self._lock = limits.HELD_BYTES, threading.Lock()
+        self._passed = 0
         self._file: IO[bytes]
 
     def put(self, key: str, value: Value, size: int) -> None:
@@ -45,16 +47,25 @@ class Shelf[Value](Mapping[str, Value]):
                 "or name another folder in TMPDIR"
             ) from None
         self._places[key] = place
+        self._let_go(size)
 
     def __getitem__(self, key: str) -> Value:
         if key in self._held:
             return self._held[key]
         start, size = self._places[key]
+        self._let_go(size)
         with self._lock:
             self._file.seek(start)
             content = self._file.read(size)
         value: Value = cloudpickle.loads(content)
         return value
+
+    def _let_go(self, size: int) -> None:
+        """Values hold cycles, and Python collects those by their number, however large they are."""
+        self._passed += size
+        if self._passed > limits.HELD_BYTES:
+            self._passed = 0
+            gc.collect()
 
     def __contains__(self, key: object) -> bool:
         return key in self._held or key in self._places

@@ -56,6 +56,17 @@ def test_fits_beyond_the_room_in_memory_are_let_go_and_come_back_the_same(whole,
         pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(fits)).summary(), whole.summary())
 
 
+def test_going_through_the_groups_does_not_pile_them_up(whole, monkeypatch):
+    monkeypatch.setattr("bayesfish.common.limits.HELD_BYTES", whole["a"].idata.nbytes / 2)
+    fits = fit()
+    gc.disable()
+    try:
+        watched = [weakref.ref(each.idata) for _ in range(3) for each in fits.values()]
+        assert sum(each() is not None for each in watched) <= 2
+    finally:
+        gc.enable()
+
+
 def test_damage_to_one_group_is_noticed(whole, tmp_path):
     whole.save(tmp_path / "sites.nc")
     with h5py.File(tmp_path / "sites.nc", "r+") as file:
