@@ -128,9 +128,9 @@ class Biomass(Model):
         table = data.checked(recaptures.checked(table) if self.area else table, pulse, lognormal)
         if "index" not in table and "biomass" not in table and not self.area:
             table.refuse(
-                "there is no index or estimate of biomass to fit; head a column `index`, `cpue` or "
-                "`biomass`, or name it with --column index=NAME. For mark-recapture counts, "
-                "give --set area=VALUE"
+                "there is no index or estimate of biomass to fit in any row; if a column has one, head it "
+                "`index`, `cpue` or `biomass`, or name it with --column index=NAME. For mark-recapture "
+                "counts, give --set area=VALUE"
             )
         for name in self.index_timing if isinstance(self.index_timing, dict) else ():
             if name not in table.series("index"):
