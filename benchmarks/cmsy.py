@@ -53,6 +53,7 @@ def _answers(stock: pd.DataFrame, theirs: pd.Series, their_curve: bool) -> dict[
     weights = np.exp(-0.5 * ((draws["final"] - (low + high) / 2) / ((high - low) / 4)) ** 2) + 1e-300
     weights /= weights.sum()
     found = {"status": fit.status, "index_years": stock["bt"].count(), "low": low, "high": high}
+    found["extrapolated"] = any("never fell to Bmsy" in each for each in fit.warnings)
     for name, values in draws.items():
         weighted = float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
         found[name] = np.median(values)
@@ -91,6 +92,7 @@ def beside_cmsy(catches: pd.DataFrame) -> None:
     print(both.filter(regex="^(ratio|gap)").describe(percentiles=[0.1, 0.5, 0.9]).round(2))
     outside = ~both["final"].between(both["low"], both["high"])
     print(pd.crosstab(both["far"], outside.rename("outside their prior for final B/K")))
+    print(pd.crosstab(both["far"], both["extrapolated"].astype(bool).rename("warned that K is extrapolated")))
     print(both.groupby("far")["index_years"].median())
     weighted = np.select(
         [both["MSY_weighted"].isna(), both["far_weighted"]], ["too few draws", "far"], "near"

@@ -74,6 +74,7 @@ def test_the_albacore_posterior_and_loo_are_the_references(shared):
         "sigma_index": (0.112, 0.080, 0.159),
     }
     assert_matches(fit, references)
+    assert not any("never fell to Bmsy" in warning for warning in fit.warnings)
     assert bf.compare({"albacore": fit}, future=0).elpd_loo[0] == pytest.approx(-70.0, abs=0.5)
 
 
@@ -141,6 +142,7 @@ def test_a_flat_index_is_said_to_leave_the_answer_to_the_prior():
     fit = bf.fit(bf.Biomass(growth="pella"), flat)
     assert "mostly the prior" in fit.summary("shape")["warning"][0]
     assert any("say little about" in warning and "shape" in warning for warning in fit.warnings)
+    assert any("never fell to Bmsy" in warning for warning in fit.warnings)
 
 
 def test_an_index_within_the_year_sees_the_stock_between_two_counts(stock):

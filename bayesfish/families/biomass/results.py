@@ -105,6 +105,14 @@ def cautions(model: "Biomass", table: Table, draws: xr.Dataset) -> list[str]:
             f"With observations in only {len(seen)} years, K, "
             "MSY and the stock's status mostly reflect the priors."
         )
+    if "B_Bmsy" in draws and draws["K"].std() > 0:
+        watched = draws["B_Bmsy"].isel(time=np.isin(np.floor(draws["time"]), seen))
+        if watched.size and watched.min("time").median() > 1:
+            said.append(
+                "By this fit the stock never fell to Bmsy while it was observed, so K and MSY are "
+                "extrapolated. A stock that was already held low, or an index that does not follow it, can "
+                "give much the same data: check the status against whatever else is known."
+            )
     if "F" in draws and not model.is_pulsed(table) and (heavy := draws["F"].median("draw") > 1).any():
         said.append(
             f"In {listing(years[heavy.to_numpy()])} the harvest exceeds the fitted biomass at the start of "
