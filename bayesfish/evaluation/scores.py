@@ -133,6 +133,7 @@ def _aicc(fit: Fit, scores: Scores) -> None:
             "parameters, error terms included"
         )
         return
+    spike = fit.settings.get("spike", False)
     if fit.method == "ml":
         highest, converged = fit.settings["log_likelihood"], fit.settings["converged"]
     elif fit.method == "priors":
@@ -144,7 +145,12 @@ def _aicc(fit: Fit, scores: Scores) -> None:
         except NoMaximum:
             scores.warnings.append("AICc is undefined: no maximum of the likelihood was found")
             return
-        highest, converged = best.log_likelihood, best.converged
+        highest, converged, spike = best.log_likelihood, best.converged, best.spike
+    if spike:
+        scores.warnings.append(
+            "AICc is undefined: the likelihood rises without end, as when an error can shrink to nothing"
+        )
+        return
     scores.aicc = criteria.aicc(highest, scores.k, scores.n)
     scores.methods.append("AICc" + " by Laplace" * bool(fit.settings.get("deviations")))
     if not converged:

@@ -12,6 +12,7 @@ from bayesfish.tables.table import Table
 
 _STEP = 1e-3  # of finite differences, in coordinates whose posterior SD is about 1
 _FLAT = 1e-4  # curvature in those coordinates below which there is no peak to speak of
+_LEVEL, _STEEP = 1e-2, 100.0  # slopes in them that mark a search's end as a summit, and as a spike
 
 
 class NoMaximum(ArithmeticError):
@@ -89,11 +90,15 @@ class Marginal:
 
 @dataclass(frozen=True)
 class Maximum:
-    """The highest likelihood found. `converged` is false where it was still rising."""
+    """The highest likelihood found. `converged` is false where it was still rising.
+
+    `spike` says that it was rising steeply, as where an error shrinks to nothing about an exact match.
+    """
 
     log_likelihood: float
     z: np.ndarray
     converged: bool
+    spike: bool
     marginal: Marginal
     guide: Guide
 
@@ -133,15 +138,18 @@ def maximise(density: Density, rough: Sample) -> Maximum:
     for start in [np.zeros(p), *points[likeliest[: 1 if density.states else 4], :p]]:
         marginal.states = np.zeros(density.states)
         if not p:
-            summits.append((cost(start)[0], True, start, marginal.states))
+            summits.append((cost(start)[0], 0.0, start, marginal.states))
             break
         with np.errstate(all="ignore"):
             end = minimize(
                 cost, start, jac=True, method="BFGS", options={"gtol": 1e-5, "maxiter": 100 + 10 * p}
             )
         value, gradient = cost(end.x)
-        summits.append((value, bool(np.abs(gradient).max() < 1e-2), end.x, marginal.states))
-    value, converged, z, marginal.states = min(summits, key=lambda summit: summit[0] - 1e-4 * summit[1])
-    if value >= 1e30:
+        summits.append((value, float(np.abs(gradient).max()), end.x, marginal.states))
+    summits = [summit for summit in summits if summit[0] < 1e30]
+    if not summits:
         raise NoMaximum
-    return Maximum(-value, z, converged, marginal, guide)
+    value, slope, z, marginal.states = min(
+        summits, key=lambda summit: (summit[1] > _STEEP, summit[0] - 1e-4 * (summit[1] < _LEVEL))
+    )
+    return Maximum(-value, z, slope < _LEVEL, slope > _STEEP, marginal, guide)

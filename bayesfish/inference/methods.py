@@ -176,6 +176,7 @@ def by_likelihood(model: Model, density: Density, options: Sampling, rng: np.ran
         groups,
         log_likelihood=float(best.log_likelihood),
         converged=best.converged,
+        spike=best.spike,
         deviations=free.deviations,
     )
     at_limit, ridge = _unsettled(model, free, best, flat)

@@ -103,3 +103,16 @@ def test_two_indices_give_one_term_for_each_year_seen(survey):
     assert list(fit.idata["log_likelihood"]["year"]) == list(range(1990, 2008))
     row = bf.compare({"two": fit}, future=0).iloc[0]
     assert row.n == 23 and "by year" in row.method and row.elpd_waic == pytest.approx(row.elpd_loo, abs=1.5)
+
+
+def test_aicc_is_undefined_where_the_likelihood_rises_without_end():
+    """An index with one value is matched exactly by its own q, so its error can shrink to nothing."""
+    years = np.arange(2000, 2012)
+    trawl = 10 * 1.1 ** (years - 2000) * np.random.default_rng(1).lognormal(0, 0.1, len(years))
+    data = pd.DataFrame(
+        {"year": years, "catch": 1, "trawl": trawl, "net": np.where(years == 2005, 3, np.nan)}
+    )
+    model = bf.Biomass(growth="exponential", priors={"B0": 1000})
+    fit = bf.fit(model, data, columns={"index": ["trawl", "net"]})
+    row = bf.compare({"two": fit}, refits=0, future=0).iloc[0]
+    assert np.isnan(row.aicc) and "AICc is undefined: the likelihood rises without end" in row.warning
