@@ -1,5 +1,6 @@
 """How soon a light command answers, and what a second worker gains."""
 
+import logging
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ import pandas as pd
 import bayesfish as bf
 from benchmarks.harness import COMMAND, Result, process, seconds
 
-STOCKS = 24
+STOCKS = 48  # enough that the wait for the last fit is a small part of the whole
 
 
 def simulated_stocks() -> pd.DataFrame:
@@ -71,5 +72,6 @@ def speed_up(stocks: pd.DataFrame) -> Iterator[Result]:
 
 
 def measure() -> list[Result]:
+    logging.getLogger("bayesfish").setLevel(logging.ERROR)
     stocks = simulated_stocks()
     return [*start_up(stocks), *speed_up(stocks)]
