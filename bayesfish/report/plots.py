@@ -27,9 +27,7 @@ def plot(
     With no name it is a summary of the main ones. A wrong name is refused with the list of those there are.
     """
     if isinstance(thing, Forecast | GroupedForecast):
-        parts = thing.values() if isinstance(thing, GroupedForecast) else [thing]
-        charts, title = thing.charts(), "Summary of the forecast"
-        warning = stamp([fit for part in parts for fit in part.fits.values()])
+        charts, title, warning = _of_forecast(thing)
     elif isinstance(thing, Results):
         charts, title, warning = list(thing.charts), "Summary", thing.attrs.get("stamp", "")
     elif isinstance(thing, Fit | Fits | str | os.PathLike):
@@ -49,6 +47,13 @@ def plot(
     if name is not None and name not in named:
         raise InputError(unknown("figure", name, named))
     return draw(_summary(charts, title) if name is None else named[name], warning)
+
+
+def _of_forecast(forecast: Forecast | GroupedForecast) -> tuple[list[Chart], str, str]:
+    """Its charts, the title of their summary, and the warning that each must carry."""
+    parts = forecast.values() if isinstance(forecast, GroupedForecast) else [forecast]
+    fits = [fit for part in parts for fit in part.fits.values()]
+    return forecast.charts(), "Summary of the forecast", stamp(fits)
 
 
 def _summary(charts: Sequence[Chart], title: str) -> Chart:
