@@ -11,6 +11,7 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import toposort
+from scipy import stats
 
 from bayesfish.dynamics.maths import Value
 from bayesfish.families.distributions import KINDS
@@ -176,7 +177,8 @@ class Graph:
 
     def _from_earlier(self, name: str, prior: Earlier) -> Value:
         """One step of a multivariate normal matched to an earlier fit's draws on the unconstrained scale."""
-        free = prior.support.unconstrain(prior.draws)
+        scale = _least_skewed(prior)
+        free = scale.unconstrain(prior.draws)
         before = self._earlier.setdefault(prior.source, [])
         mu, rest = free.mean(), free - free.mean()
         if before:
@@ -184,8 +186,8 @@ class Graph:
             slopes = np.linalg.lstsq(predictors, rest, rcond=1e-6)[0]
             mu = mu + sum(slope * value for slope, (_, value) in zip(slopes, before, strict=True))
             rest = rest - predictors @ slopes
-        variable = _transformed_normal(name, mu, max(rest.std(), 0.01 * free.std()), prior.support)
-        score = (_unconstrain(variable, prior.support) - free.mean()) / free.std()
+        variable = _transformed_normal(name, mu, max(rest.std(), 0.01 * free.std()), scale, prior.support)
+        score = (_unconstrain(variable, scale) - free.mean()) / free.std()
         before.append(((free - free.mean()) / free.std(), score))
         return variable
 
@@ -204,13 +206,31 @@ def _unconstrain(value: Value, support: Support) -> Value:
     return value if support == Support() else above - below
 
 
-def _transformed_normal(name: str, mu: Value, sigma: float, support: Support) -> Value:
+def _least_skewed(prior: Earlier) -> Support:
+    """The range on whose unconstrained scale the draws are most nearly normal.
+
+    A bound above zero, such as the later catch, may be one that the earlier fit never felt. Measured from
+    it, the nearest draws would make a long false tail.
+    """
+    if prior.support.lower <= 0:
+        return prior.support
+    scales = [Support(share * prior.support.lower, prior.support.upper) for share in np.linspace(1, 0, 51)]
+    return min(scales, key=lambda scale: abs(stats.skew(scale.unconstrain(prior.draws))))
+
+
+def _transformed_normal(name: str, mu: Value, sigma: float, scale: Support, support: Support) -> Value:
+    """Normal on the unconstrained scale of `scale`, and cut off below `support`."""
+
     def logp(value: Value, mu: Value, sigma: Value) -> Value:
-        free = _unconstrain(value, support)
+        free = _unconstrain(value, scale)
         return pm.logp(pm.Normal.dist(mu, sigma), free) + pt.log(pytensor.grad(free.sum(), value))
 
     def random(mu: np.ndarray, sigma: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
-        return np.asarray(support.constrain(rng.normal(mu, sigma, size)))
+        if scale == support:
+            return np.asarray(scale.constrain(rng.normal(mu, sigma, size)))
+        cut = (scale.unconstrain(support.lower) - mu) / sigma
+        free = stats.truncnorm.rvs(cut, np.inf, mu, sigma, size=size, random_state=rng)
+        return np.asarray(scale.constrain(free))
 
     ends = [end if np.isfinite(end) else None for end in (support.lower, support.upper)]
     return pm.CustomDist(
@@ -219,6 +239,6 @@ def _transformed_normal(name: str, mu: Value, sigma: float, support: Support) ->
         sigma,
         logp=logp,
         random=random,
-        support_point=lambda rv, size, mu, sigma: support.constrain(mu),
+        support_point=lambda rv, size, mu, sigma: scale.constrain(mu),
         default_transform=None if support == Support() else pm.distributions.transforms.Interval(*ends),
     )

@@ -80,6 +80,7 @@ def test_marks_then_removals_agree_with_one_enumeration():
     share = np.cumsum(np.exp(exact - exact.max()))
     quantiles = sizes[np.searchsorted(share / share[-1], [0.05, 0.5, 0.95])]
     assert np.quantile(fit.element("N"), [0.05, 0.5, 0.95]) == pytest.approx(quantiles, rel=0.03)
+    assert np.median(fit.element("N")) == pytest.approx(quantiles[1], rel=0.015)
     assert f"{(marks.element('N') < 145).sum()} draw(s) of marks set aside" in fit.table.notes[-1]
 
 
