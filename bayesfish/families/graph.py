@@ -11,7 +11,6 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import toposort
-from scipy import stats
 
 from bayesfish.dynamics.maths import Value
 from bayesfish.families.distributions import KINDS
@@ -214,8 +213,10 @@ def _least_skewed(prior: Earlier) -> Support:
     """
     if prior.support.lower <= 0:
         return prior.support
+    from scipy.stats import skew  # slow to import, and most fits never need it
+
     scales = [Support(share * prior.support.lower, prior.support.upper) for share in np.linspace(1, 0, 51)]
-    return min(scales, key=lambda scale: abs(stats.skew(scale.unconstrain(prior.draws))))
+    return min(scales, key=lambda scale: abs(skew(scale.unconstrain(prior.draws))))
 
 
 def _transformed_normal(name: str, mu: Value, sigma: float, scale: Support, support: Support) -> Value:
@@ -228,8 +229,10 @@ def _transformed_normal(name: str, mu: Value, sigma: float, scale: Support, supp
     def random(mu: np.ndarray, sigma: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
         if scale == support:
             return np.asarray(scale.constrain(rng.normal(mu, sigma, size)))
+        from scipy.stats import truncnorm
+
         cut = (scale.unconstrain(support.lower) - mu) / sigma
-        free = stats.truncnorm.rvs(cut, np.inf, mu, sigma, size=size, random_state=rng)
+        free = truncnorm.rvs(cut, np.inf, mu, sigma, size=size, random_state=rng)
         return np.asarray(scale.constrain(free))
 
     ends = [end if np.isfinite(end) else None for end in (support.lower, support.upper)]
