@@ -56,7 +56,7 @@ def main() -> int:
                 print(f"  NOT OK {warning}")
             for name, fit in fits.items():
                 if asked.all and isinstance(fit, Fit) and fit.settings.get("tries", 1) > 1:
-                    print(f"  {name}: {fit.settings['tries']} tries, {fit.settings['sampler']}")
+                    print(f"  {name}: {fit.settings['tries']} tries")
             sys.stdout.flush()
             unsound += len(poor)
     return int(unsound > 0)

@@ -22,8 +22,7 @@ def mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         usable = np.flatnonzero(high - low > 1e-12 * np.abs(high)) if half >= 2 else np.empty(0, int)
         for rows in np.array_split(usable, len(usable) // 64 + 1) if len(usable) else ():
             split = np.concatenate([draws[rows, :, :half], draws[rows, :, -half:]], axis=1)
-            bulk = _normal_scores(split)
-            tail = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
+            bulk, tail = _normal_scores(split)
             ess[rows], r_hat[rows] = _effective_size(bulk), np.fmax(_r_hat(bulk), _r_hat(tail))
     return ess, r_hat
 
@@ -35,17 +34,24 @@ def _scores(size: int) -> np.ndarray:
     return np.array([quantile((rank / 2 + 1 - 3 / 8) / (size + 1 / 4)) for rank in range(2 * size - 1)])
 
 
-def _normal_scores(draws: np.ndarray) -> np.ndarray:
+def _normal_scores(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the ranks of each variable's draws, and of their distances from its median."""
     flat = draws.reshape(len(draws), -1)
-    order = np.argsort(flat, axis=1)
-    ordered, place = np.take_along_axis(flat, order, axis=1), np.arange(flat.shape[1])
-    new = np.ones((len(flat), flat.shape[1] + 1), dtype=bool)
-    new[:, 1:-1] = ordered[:, 1:] != ordered[:, :-1]
-    first = np.maximum.accumulate(place * new[:, :-1], axis=1)  # ties share the mean of their ranks
-    last = np.minimum.accumulate(np.where(new[:, 1:], place, place[-1])[:, ::-1], axis=1)[:, ::-1]
-    scores = np.empty(flat.shape)
-    np.put_along_axis(scores, order, _scores(flat.shape[1])[first + last], axis=1)
-    return scores.reshape(draws.shape)
+    size, (bulk, tail) = flat.shape[1], np.empty((2, *flat.shape))
+    for row, values in enumerate(flat):
+        order = values.argsort()
+        ordered = values[order]
+        bulk[row, order] = _in_order(ordered)
+        distances = np.abs(ordered - (ordered[(size - 1) // 2] + ordered[size // 2]) / 2)
+        nearest = distances.argsort(kind="stable")  # which is quick, as they fall and then rise
+        tail[row, order[nearest]] = _in_order(distances[nearest])
+    return bulk.reshape(draws.shape), tail.reshape(draws.shape)
+
+
+def _in_order(ordered: np.ndarray) -> np.ndarray:
+    """The normal scores of sorted values. Ties share the mean of their ranks."""
+    edges = np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]).nonzero()[0]
+    return _scores(len(ordered))[edges[:-1] + edges[1:] - 1].repeat(edges[1:] - edges[:-1])
 
 
 def _variances(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -24,7 +24,7 @@ from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import toposort
 
 from bayesfish.common.errors import InputError
-from bayesfish.engine.autodiff.native import RUN, Function
+from bayesfish.engine.autodiff.native import RUN, Function, Job
 from bayesfish.engine.autodiff.scalars import all_settled
 from bayesfish.engine.autodiff.tape import Program, Scalar, Tape, Term
 from bayesfish.engine.autodiff.trace import is_random
@@ -247,8 +247,8 @@ class CompiledFunction:
     def address(self) -> int:
         return int(ctypes.cast(self._callback, ctypes.c_void_p).value or 0)
 
-    def job(self) -> np.ndarray:
-        return np.zeros(1, dtype=np.int64)
+    def job(self) -> Job:
+        return Job(1, True, 0)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         return self._outputs(self._extended(points)[:, : self._outputs.size])
@@ -273,7 +273,9 @@ class CompiledFunction:
 
     def _called(self, size: int, point: int, gradient: int, result: int, job: int) -> int:
         """The kernel's C interface, by which both samplers call."""
-        (value,), (slopes,) = self.with_gradient(np.frombuffer(ctypes.string_at(point, 8 * size)))
-        ctypes.memmove(gradient, slopes.tobytes(), 8 * size)
-        ctypes.c_double.from_address(result).value = value
-        return 0 if np.isfinite(value + slopes.sum()) else 3
+        count = ctypes.c_int64.from_address(job).value
+        points = np.frombuffer(ctypes.string_at(point, 8 * size * count)).reshape(count, size)
+        values, slopes = self.with_gradient(points)
+        ctypes.memmove(gradient, slopes.tobytes(), 8 * size * count)
+        ctypes.memmove(result, values.tobytes(), 8 * count)
+        return 0 if np.isfinite(values).all() and np.isfinite(slopes).all() else 3

@@ -15,7 +15,7 @@ from bayesfish.engine.samplers.reparameterise import Sample
 from bayesfish.fitting.headlines import Change, changes, headlines, in_words, median_and_sd
 from bayesfish.fitting.inputs import with_default_priors
 from bayesfish.fitting.posterior import Evaluator
-from bayesfish.fitting.quick_refit import is_rough, quick_refit
+from bayesfish.fitting.quick_refit import quick_refit
 from bayesfish.fitting.result import Fit
 from bayesfish.priors.parse import Distribution
 
@@ -43,7 +43,7 @@ def influential_priors(fit: Fit, posterior: Sample, rng: np.random.Generator) ->
         draws = Evaluator(fit.model, density).draws(run.points, run.reparam)
         effects = changes(answer, headlines(fit, draws))
         if moved := [change for change in effects if weight[name] * _size(change) > 1]:
-            effect = in_words(moved, is_rough(density, run))
+            effect = in_words(moved, bool(run.failures))
             moves = f"The default prior on {name} moves the answer: with one twice as wide, {effect}."
             usual = f"Give {name} a prior of your own, from what is known of this or similar populations."
             yield name, f"{moves} {advice[name] or usual}"

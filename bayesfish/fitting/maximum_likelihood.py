@@ -14,8 +14,8 @@ from bayesfish.common.formatting import format_number, listing
 from bayesfish.engine.density import Density
 from bayesfish.engine.laplace import Maximum, NoMaximum, highest, likelihood_density, maximise
 from bayesfish.engine.profiles import HigherPeak, Profile, profile_of, signed_roots
-from bayesfish.engine.samplers.pilot import farthest, pilot
-from bayesfish.engine.sparse.route import Route
+from bayesfish.engine.samplers.pilot import farthest
+from bayesfish.engine.sparse.route import SparseRoute, route_for
 from bayesfish.fitting.options import Sampling, assembled
 from bayesfish.fitting.posterior import Evaluator, in_chains
 from bayesfish.fitting.result import Fit
@@ -98,8 +98,8 @@ def _possible(density: Density, best: Maximum, points: np.ndarray, rng: np.rando
 def _local_maxima(density: Density, free: Density, rng: np.random.Generator) -> list[Maximum]:
     """The maximum of the likelihood near each peak of the posterior."""
     maxima, total = [], density.log_posterior()
-    route = Route.of(density, total, None, rng)
-    for rough in [route.rough] if route else pilot(density, density.program([total]), rng)[0]:
+    route = route_for(density, total, None, rng)
+    for rough in [route.rough] if isinstance(route, SparseRoute) else route.pilot(rng)[0]:
         columns = zip(density.names, density.supports, rough.free.T, strict=True)
         values = {name: support.constrain(column) for name, support, column in columns}
         with suppress(NoMaximum):

@@ -88,7 +88,7 @@ def by_nuts(model: Model, density: Density, options: Sampling, rng: np.random.Ge
         groups,
         tries=run.tries,
         peaks=run.peaks,
-        sampler="WALNUTS" if run.effort.halvings else "NUTS",
+        sampler="WALNUTS",
         steps=run.effort.draws * options.chains,
         divergences=run.divergences,
         uninformed=uninformed,

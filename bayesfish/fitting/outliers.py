@@ -23,7 +23,7 @@ from bayesfish.engine.samplers.schedule import Run
 from bayesfish.engine.sparse.centred import is_large
 from bayesfish.fitting.headlines import ONE_SD, Change, changes, headlines, in_words, median_and_sd
 from bayesfish.fitting.posterior import Evaluator, sample_of
-from bayesfish.fitting.quick_refit import is_rough, quick_refit
+from bayesfish.fitting.quick_refit import quick_refit
 from bayesfish.fitting.result import Fit
 from bayesfish.tables.table import Table
 
@@ -88,7 +88,7 @@ def influential_rows(
             effects, rough = _changed_estimates(fit, again), bool(again.failures)
         else:
             effects = changes(answer, headlines(fit, refit.draws(run.points, run.reparam)))
-            rough = is_rough(refit.density, run)
+            rough = bool(run.failures)
     except InputError:  # the other rows cannot be fitted alone
         return Influence()
     moved = [change for change in effects if change.shift > SHIFT and change.relative > _RELATIVE]

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 import pytest
 
 from bayesfish.engine import cache
-from bayesfish.engine.autodiff import internals, kernel, native
+from bayesfish.engine.autodiff import functions, internals, native
 from bayesfish.engine.autodiff.scalars import settled
 from bayesfish.engine.autodiff.tape import Op, Tape
 from bayesfish.engine.autodiff.trace import Unroller, Unsupported
@@ -89,22 +89,22 @@ def test_an_operation_that_cannot_be_compiled_is_named():
 
 
 def test_the_kernel_numbers_operations_as_the_tape_does():
-    assert all(getattr(kernel, op.name) == op for op in Op if op not in (Op.INPUT, Op.GATE))
+    assert all(getattr(functions, op.name) == op for op in Op if op not in (Op.INPUT, Op.GATE))
 
 
 @pytest.fixture(scope="module")
 def object_code():
     """One real compilation, for all the tests of the cache."""
-    functions = native._compiled()
-    return functions, internals.object_code(functions)
+    made = native._compiled()
+    return made, internals.object_code(made)
 
 
 @pytest.fixture
 def own_cache(object_code, tmp_path, monkeypatch):
     """An empty cache, and a count of compilations."""
-    (functions, blob), compilations = object_code, []
+    (made, blob), compilations = object_code, []
     monkeypatch.setenv("BAYESFISH_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(native, "_compiled", lambda: compilations.append(1) or functions)
+    monkeypatch.setattr(native, "_compiled", lambda: compilations.append(1) or made)
     monkeypatch.setattr(internals, "object_code", lambda _: blob)
     monkeypatch.setattr(native, "kernel", native.kernel.__wrapped__)
     return compilations

@@ -14,7 +14,7 @@ from bayesfish.engine.sparse.centred import Centred
 from bayesfish.engine.sparse.cholesky import Factor
 from bayesfish.engine.sparse.marginal import Marginal
 from bayesfish.engine.sparse.pattern import Pattern, narrowest_order
-from bayesfish.engine.sparse.route import Route
+from bayesfish.engine.sparse.route import SparseRoute, route_for
 from bayesfish.engine.sparse.squares import Squares
 from bayesfish.engine.sparse.whitened import Whitened
 from bayesfish.extending import Parameter, Role, lognormal, normal
@@ -133,7 +133,8 @@ def test_with_counts_the_gradients_are_those_of_the_values():
     data = pd.DataFrame({"y": rng.poisson(np.exp(2 + np.cumsum(rng.normal(0, 0.1, 110))) + 1)})
     fit = bf.fit(Counts(priors={"mu": "Normal(2, 0.1)"}), data, draws=100)
     density = Density(fit.model.graph(fit.table, fit.priors))
-    route = Route.of(density, density.log_posterior(), None, rng)
+    route = route_for(density, density.log_posterior(), None, rng)
+    assert isinstance(route, SparseRoute)
     whitened = Whitened(Squares(route.centred, route.rough.free[0]), route.rough)
     marginal = Marginal(route.centred.joint(route.rough.free[0], np.eye(2)), route.centred.pattern)
     for function, point in (whitened.with_gradient, rng.normal(size=112)), (marginal, np.array([0.1, 0.2])):

@@ -273,7 +273,7 @@ def test_saved_fits_are_ranked_without_sampling(schaefer, fox, tmp_path, monkeyp
     schaefer.save(tmp_path / "schaefer.nc")
     ranking = bf.compare({"fox": fox, "schaefer": schaefer}, refits=0)
     monkeypatch.setattr(
-        "bayesfish.engine.samplers.pilot.run_chains", lambda *_, **__: pytest.fail("it sampled")
+        "bayesfish.engine.samplers.walnuts.run_chains", lambda *_, **__: pytest.fail("it sampled")
     )
     future = bf.forecast(fox, years=3, scenarios=SCENARIOS)
     out = bf.report(

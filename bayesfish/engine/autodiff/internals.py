@@ -95,7 +95,7 @@ class Chain:
     def __init__(
         self,
         addresses: Sequence[int],
-        job: np.ndarray,
+        job: Any,
         size: int,
         start: Callable[[int], np.ndarray],
         seed: int,
@@ -105,8 +105,8 @@ class Chain:
         nutpie = _nutpie()
         sizes: dict[str, int] = {}
         model = nutpie.PyMcModel(
-            nutpie.LogpFunc(addresses[0], job.ctypes.data, job),
-            nutpie.ExpandFunc(size, size, addresses[1], job.ctypes.data, job),
+            nutpie.LogpFunc(addresses[0], job.address, job),
+            nutpie.ExpandFunc(size, size, addresses[1], job.address, job),
             nutpie.PyVariable.new_variables(["point"], ["float64"], [(size,)], sizes, {}),
             size,
             sizes,

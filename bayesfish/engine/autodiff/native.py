@@ -1,7 +1,7 @@
 """Programs as functions that Python and nutpie can call."""
 
 import ctypes
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib.metadata import version
@@ -15,12 +15,15 @@ from bayesfish.engine.autodiff import internals
 from bayesfish.engine.autodiff.tape import Program
 
 RUN = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, *[ctypes.c_void_p] * 4)
+LANES = 4
+"""The points that a kernel takes in the time of one."""
 
 
 @cache
 def kernel() -> tuple[list[int], object]:
     """The addresses of the kernel's functions, and their owner."""
-    return loaded(["kernel", "../samplers/walnuts_step", "tape", "sums"], _compiled)
+    sampler = ["../samplers/walnuts_step", "../samplers/walnuts_chain"]
+    return loaded(["kernel", "functions", "lanes", "tape", "sums", *sampler], _compiled)
 
 
 def loaded(files: list[str], compiled: Callable[[], list[Any]]) -> tuple[list[int], object]:
@@ -45,6 +48,19 @@ def _compiled() -> list[Any]:
     from bayesfish.engine.samplers import walnuts_step
 
     return [*kernel.compiled(), walnuts_step.compiled()]
+
+
+class Job:
+    """What a kernel reads: the number of points, whether it gives gradients, its memory, and the `rest`.
+
+    The `memory` is a number of lanes to work in, so one job serves one thread.
+    """
+
+    def __init__(self, points: int, gradient: bool, memory: int, rest: Sequence["int | Job"] = ()) -> None:
+        self._memory, self._rest = np.empty((memory + 1, LANES)), rest
+        numbers = [each.address if isinstance(each, Job) else each for each in rest]
+        self._fields = np.array([points, gradient, (self._memory.ctypes.data + 31) & -32, *numbers], np.int64)
+        self.address: int = self._fields.ctypes.data
 
 
 @dataclass(frozen=True)
@@ -73,9 +89,10 @@ class Function:
         """Of the C function that evaluates it, given `job`."""
         return kernel()[0][0]
 
-    def job(self, points: int = 1, gradient: bool = True) -> np.ndarray:
-        """The sizes and addresses that the kernel reads. Valid while this function lives."""
-        return np.array([points, gradient, *self._description], dtype=np.int64)
+    def job(self, points: int = 1, gradient: bool = True) -> Job:
+        """Valid while this function lives."""
+        inputs, steps = self._description[2:4]
+        return Job(points, gradient, 1 + inputs + 3 * steps, self._description)
 
     @cached_property
     def _description(self) -> list[int]:
@@ -99,5 +116,7 @@ class Function:
         values = np.empty((len(points), len(self.program.output_slots)))
         gradients = np.empty_like(points if gradient else points[:0])
         job = self.job(len(points), gradient)
-        RUN(self.address)(self.size, *(array.ctypes.data for array in (points, gradients, values, job)))
+        RUN(self.address)(
+            self.size, *(array.ctypes.data for array in (points, gradients, values)), job.address
+        )
         return values, gradients

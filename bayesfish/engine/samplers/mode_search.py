@@ -1,5 +1,7 @@
 """A cheap search for the peaks of a density: many climbs at once, from widely spread starts."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from bayesfish.engine.autodiff.native import Function
@@ -8,9 +10,46 @@ _STEPS = 100  # gradients for each climb
 _MEMORY = 5
 _DIP = 1.0  # in log density, that parts two hills
 _MOST_HILLS = 16
+_RUNAWAY, _FENCE, _FIRMNESS = 4.0, 1.5, 25.0  # in the posterior's SDs, and the fence's curvature
 
 
-def other_maxima(function: Function, known: np.ndarray, starts: np.ndarray, margin: float) -> np.ndarray:
+@dataclass(frozen=True)
+class Fenced:
+    """`function` with a cost for going past a fence in any of some `directions`, which are rows.
+
+    With latent states, the joint density can rise without end as an error's SD shrinks and the states come to
+    match the data. There is no probability down there, but every climb would end there, on a hill of its own.
+    """
+
+    function: Function
+    directions: np.ndarray
+
+    @classmethod
+    def about(cls, function: Function, draws: np.ndarray, axes: np.ndarray) -> "Function | Fenced":
+        """Fenced along those `axes`, each one SD of a parameter, by which posterior `draws` climb away."""
+        with np.errstate(all="ignore"):
+            reached = np.median(_climb(function, draws)[0] @ axes.T, axis=0)
+        away = np.abs(reached) > _RUNAWAY
+        return cls(function, np.sign(reached[away, None]) * axes[away]) if away.any() else function
+
+    @property
+    def size(self) -> int:
+        return self.function.size
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        return self.function(points) - _FIRMNESS / 2 * (self._past(points) ** 2).sum(axis=1, keepdims=True)
+
+    def with_gradient(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        (values, gradients), past = self.function.with_gradient(points), self._past(points)
+        return values - _FIRMNESS / 2 * (past**2).sum(axis=1), gradients - _FIRMNESS * past @ self.directions
+
+    def _past(self, points: np.ndarray) -> np.ndarray:
+        return np.asarray(np.maximum(points @ self.directions.T - _FENCE, 0))
+
+
+def other_maxima(
+    function: Function | Fenced, known: np.ndarray, starts: np.ndarray, margin: float
+) -> np.ndarray:
     """The tops of the hills that `starts` lead to, apart from those that the `known` points lead to.
 
     A hill is left out if Laplace's method puts its log mass more than `margin` below the greatest.
@@ -33,7 +72,7 @@ def other_maxima(function: Function, known: np.ndarray, starts: np.ndarray, marg
     return np.asarray(ends[tops][new & (masses > masses.max() - margin)])
 
 
-def _log_width(function: Function, point: np.ndarray) -> float:
+def _log_width(function: Function | Fenced, point: np.ndarray) -> float:
     """Half the log determinant of the inverse curvature; 0 against a wall, where there is none."""
     slopes = function.with_gradient(np.vstack([point, point + 1e-5 * np.eye(len(point))]))[1]
     second = (slopes[1:] - slopes[0]) / 1e-5
@@ -42,7 +81,7 @@ def _log_width(function: Function, point: np.ndarray) -> float:
     return float(-np.log(np.maximum(np.abs(np.linalg.eigvalsh(second + second.T)) / 2, 1e-12)).sum() / 2)
 
 
-def _climb(function: Function, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _climb(function: Function | Fenced, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where limited-memory BFGS leads from each start, and the height there (Nocedal 1980).
 
     SciPy's climbs one at a time, and its overhead on each step is many times the cost of a gradient.

@@ -1,4 +1,4 @@
-"""Chains of nutpie's NUTS on a compiled function."""
+"""Chains of nutpie's NUTS on a compiled function. It tunes every scale, so it can start from far away."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -23,18 +23,12 @@ class Effort:
 
     tune: int
     draws: int
-    target_accept: float = 0.8
     depth: int = 6
     halvings: int = 0
     """How often a step may be halved along the way, which `walnuts` can do and nutpie cannot."""
 
     def settings(self) -> dict[str, Any]:
-        return {
-            "num_tune": self.tune,
-            "num_draws": self.draws,
-            "target_accept": self.target_accept,
-            "maxdepth": self.depth,
-        }
+        return {"num_tune": self.tune, "num_draws": self.draws, "maxdepth": self.depth}
 
 
 def run_chains(
@@ -58,7 +52,7 @@ def _starter(start: np.ndarray) -> Callable[[int], np.ndarray]:
 def _native(
     function: Function, starts: np.ndarray, seeds: Sequence[int], effort: Effort, show: Callable[[int], None]
 ) -> list[Trace]:
-    job, done = function.job(), [0] * len(starts)
+    done = [0] * len(starts)
 
     def begin(number: int) -> internals.Chain:
         def watch(chains: list[Any]) -> None:
@@ -68,7 +62,7 @@ def _native(
         start = _starter(starts[number])
         return internals.Chain(
             [function.address, kernel()[0][1]],
-            job,
+            function.job(),
             function.size,
             start,
             seeds[number],

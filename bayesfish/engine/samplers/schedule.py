@@ -18,15 +18,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayesfish.common.formatting import format_number, listing
-from bayesfish.engine.autodiff.tape import Program
 from bayesfish.engine.density import Density
 from bayesfish.engine.diagnostics import LEAST_ESS, MOST_DIVERGENT, MOST_R_HAT, mixing
 from bayesfish.engine.log_density import HeldOut
 from bayesfish.engine.samplers.modes import Peaks
 from bayesfish.engine.samplers.nuts import STATISTICS, Effort, Trace
-from bayesfish.engine.samplers.pilot import CARE, by_chain, chains_from, peaks_of, pilot
+from bayesfish.engine.samplers.pilot import CARE, Route
 from bayesfish.engine.samplers.reparameterise import Reparameterisation, Sample
-from bayesfish.engine.sparse.route import Route
+from bayesfish.engine.sparse.route import route_for
 from bayesfish.results.notes import Kind, Note, as_notes
 
 _MOST_THINNING = 12  # every step of a run is in memory until it is thinned
@@ -76,34 +75,24 @@ def sample(
     no intervals, and so may pass with fewer independent draws.
     """
     total = density.log_posterior(held_out)
-    program = density.program([total])
-    sparse = Route.of(density, total, warm, rng) if warm_peaks == 1 else None
-    if sparse:
-        earlier, care = sparse.pilot(rng) if warm is None else ([warm], 0)
-    elif warm is None:
-        earlier, care = pilot(density, program, rng)
+    route = (
+        route_for(density, total, warm, rng) if warm_peaks == 1 else Route(density, density.program([total]))
+    )
+    if warm is None:
+        earlier, care = route.pilot(rng)
     else:
-        earlier, care = peaks_of(density, program, warm, rng) if warm_peaks > 1 else ([warm], 0)
+        earlier, care = route.peaks_near(warm, rng) if warm_peaks > 1 else [warm], 0
     thin = 1
     for tries in range(1, most_tries + 1):
-        halvings, centring = CARE[care]
-        tune = 60 if halvings else 100 + 100 * tries  # WALNUTS tunes one step size, and NUTS every scale too
         depth = min(7 + tries, 10)  # orbits of up to 256 steps at first, doubling to Stan's usual 1,024
-        effort = Effort(tune, draws * thin, target_accept=0.85, depth=depth, halvings=halvings)
+        effort = Effort(tune=60, draws=draws * thin, depth=depth, halvings=10)
         task = "Sampling" if tries == 1 else f"Sampling again, more carefully (try {tries})"
-        runs = [
-            sparse.chains_from(peak, effort, chains, rng, task)
-            if sparse
-            else chains_from(density, program, peak, centring, effort, chains, rng, task)
-            for peak in earlier
-        ]
+        runs = [route.chains_from(peak, care, effort, chains, rng, task) for peak in earlier]
         thinned = [
             ({name: rows[:, thin - 1 :: thin] for name, rows in trace.items()}, reparam)
             for trace, reparam in runs
         ]
-        kept, reparam, peaks = (
-            _combined(density, program, thinned, rng) if len(runs) > 1 else (*thinned[0], None)
-        )
+        kept, reparam, peaks = _combined(route, thinned, rng) if len(runs) > 1 else (*thinned[0], None)
         divergences = max(int(trace["diverging"].sum()) for trace, _ in runs)
         run = Run(
             kept, reparam, effort, divergences, tries, cautions=peaks.cautions(density) if peaks else ()
@@ -116,10 +105,7 @@ def sample(
         care += divergent > MOST_DIVERGENT
         if care == len(CARE) or tries == most_tries:
             break
-        if sparse:
-            earlier = [density.sample_at(run.points, reparam)]
-        else:
-            earlier = (peaks or Peaks.among(density, program, by_chain(density, kept, reparam), rng)).samples
+        earlier = peaks.samples if peaks else route.peaks_among(route.by_chain(kept, reparam), rng)
         wanted = round(min(_AMPLE_ESS, draws * chains / 2) / ess)
         longer = np.clip(wanted, 1, 2) if divergent > MOST_DIVERGENT else np.clip(wanted, 2, 4)
         affordable = max(1, int(_MOST_GRADIENTS / sum(trace["n_steps"].mean() for trace, _ in runs)))
@@ -128,13 +114,13 @@ def sample(
 
 
 def _combined(
-    density: Density,
-    program: Program,
+    route: Route,
     runs: list[tuple[Trace, Reparameterisation]],
     rng: np.random.Generator,
 ) -> tuple[Trace, Reparameterisation, Peaks]:
     """One trace from a run on each peak, in which the peaks have their right proportions."""
-    peaks = Peaks.among(density, program, [chain for run in runs for chain in by_chain(density, *run)], rng)
+    density, program = route.density, route.program
+    peaks = Peaks.among(density, program, [chain for run in runs for chain in route.by_chain(*run)], rng)
     chains, draws = runs[0][0]["logp"].shape
     rows = peaks.mixed(chains, draws, rng)
     trace = {name: np.concatenate([run[name].ravel() for run, _ in runs])[rows] for name in STATISTICS}

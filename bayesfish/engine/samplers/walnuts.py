@@ -1,20 +1,22 @@
-"""Chains for the posteriors that defeat one step size: funnels, and the wall where a stock would collapse."""
+"""Chains of WALNUTS, which copes with funnels, and with the wall where a stock would collapse."""
 
 import ctypes
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from bayesfish.common.console import progress
 from bayesfish.common.waiting import when_done
-from bayesfish.engine.autodiff.native import Function, kernel
+from bayesfish.engine.autodiff.native import LANES, Function, kernel
 from bayesfish.engine.samplers.nuts import STATISTICS, Effort, Trace
+from bayesfish.engine.samplers.walnuts_chain import CHAIN
 from bayesfish.parallel.executor import cores
 
-_TRANSITION = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 6, *[ctypes.c_void_p] * 4)
-_STEADINESS = 0.78  # the mean of exp(-energy error) over whole steps, to which the step size is tuned
+_ADVANCE = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 7)
+_SECONDS = 0.05  # between looks at the progress, and at Ctrl-C
 
 
 def run_chains(
@@ -26,64 +28,67 @@ def run_chains(
     task: str,
 ) -> Trace:
     """A chain from each of `starts`, with steps in proportion to `scales`. The cores change no draw."""
-    seeds, done, stop = rng.integers(2**62, size=len(starts)), [0] * len(starts), threading.Event()
+    count, n, length = len(starts), function.size, effort.tune + effort.draws
+    points, statistics = np.empty((count, length, n)), np.empty((count, length, len(STATISTICS)))
+    chains, stop = np.zeros(count, CHAIN), threading.Event()
+    settings = {"n": n, "depth": effort.depth, "most_halvings": effort.halvings, "tune": effort.tune}
+    for name, value in (settings | {"size": 0.8 * n**-0.25}).items():  # suits normals
+        chains[name] = value
+    scales, seeds = np.array(scales, np.float64), rng.integers(2**62, size=count)
+
+    def run(own: slice, going: Callable[[], bool]) -> None:
+        together, uniforms = chains[own], _randomised(seeds[own], points[own], effort.depth)
+        orbits = np.empty((len(together), 2 << effort.depth, 3 * n + 2))
+        states = orbits[:, 1 << effort.depth]
+        states[:, :n] = starts[own]
+        states[:, 3 * n], states[:, 2 * n : 3 * n] = function.with_gradient(starts[own])
+        arrays = {"orbit": orbits, "points": points[own], "uniforms": uniforms, "statistics": statistics[own]}
+        for name, rows in (arrays | {"scales": [scales]}).items():
+            together[name] = [row.ctypes.data for row in rows]
+        _go_on(together, effort.tune, function, going)
+        # The chains' mean is steadier than each one's own size, and they then finish at about the same time.
+        sizes = together["size"]
+        together["size"] = np.clip(np.exp(np.log(sizes).mean()), sizes / 3, sizes * 3)
+        _go_on(together, length, function, going)
+
     with (
-        progress(task, len(starts) * (effort.tune + effort.draws)) as show,
+        progress(task, count * length) as show,
         ThreadPoolExecutor(cores() if function.parallel else 1) as pool,
     ):
 
-        def chain(number: int) -> Trace:
-            def going(draws: int) -> bool:
-                done[number] = draws
-                if not draws % 100:
-                    show(sum(done))
-                return not stop.is_set()
-
-            return _chain(
-                function, starts[number], scales, effort, np.random.default_rng(seeds[number]), going
-            )
+        def going() -> bool:
+            show(int(chains["draw"].sum()))
+            return not stop.is_set()
 
         try:
-            running = [pool.submit(chain, number) for number in range(len(starts))]
-            chains = [when_done([future]).pop().result() for future in running]
+            for future in [pool.submit(run, slice(at, at + LANES), going) for at in range(0, count, LANES)]:
+                when_done([future]).pop().result()
         finally:
             stop.set()  # so that Ctrl-C ends every chain
-    return {name: np.stack([trace[name][-effort.draws :] for trace in chains]) for name in chains[0]}
-
-
-def _chain(
-    function: Function,
-    start: np.ndarray,
-    scales: np.ndarray,
-    effort: Effort,
-    rng: np.random.Generator,
-    going: Callable[[int], bool],
-) -> Trace:
-    n, length, job = function.size, effort.tune + effort.draws, function.job()
-    orbit, steps = np.empty((2 << effort.depth, 3 * n + 2)), np.empty(n)
-    uniforms, tally = np.empty(3 * effort.depth), np.empty(4)
-    run, address = function.address, kernel()[0][2]
-    addresses = [array.ctypes.data for array in (job, orbit, steps, uniforms, tally)]
-    transition, state = _TRANSITION(address), orbit[1 << effort.depth]
-    (state[-2],), (state[2 * n : 3 * n],) = function.with_gradient(start)
-    state[:n] = start
-    points, statistics = np.empty((length, n)), np.empty((length, len(STATISTICS)))
-    size = 0.8 * n**-0.25  # suits independent normals
-    for draw in range(length):
-        if not going(draw):
-            break
-        momentum = rng.standard_normal(out=state[n : 2 * n])
-        state[-1] = momentum @ momentum / 2 - state[-2]
-        rng.random(out=uniforms)
-        steps[:], tally[:] = scales * (size * rng.uniform(0.8, 1.2)), 0
-        state[:] = orbit[transition(n, effort.depth, effort.halvings, run, *addresses)]
-        gradients, taken, steadiness, diverged = tally
-        points[draw], statistics[draw] = state[:n], (diverged, state[-1], state[-2], gradients, size)
-        if draw < effort.tune:
-            size *= np.exp(6 / (draw + 6) * (steadiness / taken - _STEADINESS))
-    trace = dict(zip(STATISTICS, statistics.T, strict=True))
+    trace = dict(zip(STATISTICS, np.moveaxis(statistics[:, effort.tune :], 2, 0), strict=True))
     return trace | {
-        "point": points,
+        "point": points[:, effort.tune :],
         "diverging": trace["diverging"] > 0,
         "n_steps": trace["n_steps"].astype(np.uint64),
     }
+
+
+def _randomised(seeds: Sequence[int] | np.ndarray, momenta: np.ndarray, depth: int) -> np.ndarray:
+    """Fill in each chain's `momenta`, and give its uniform numbers."""
+    uniforms = np.empty((*momenta.shape[:2], 3 * depth + 1))
+    for rng, normal, uniform in zip(map(np.random.default_rng, seeds), momenta, uniforms, strict=True):
+        rng.standard_normal(out=normal)
+        rng.random(out=uniform)
+    return uniforms
+
+
+def _go_on(chains: np.ndarray, draws: int, function: Function, going: Callable[[], bool]) -> None:
+    """Until each chain has made so many `draws`."""
+    chains["length"] = draws
+    job, memory, rounds = function.job(), np.empty(len(chains) * (2 * function.size + 1)), 1
+    fixed = chains.ctypes.data, len(chains), function.address, job.address, memory.ctypes.data
+    while going():
+        began = time.perf_counter()
+        if not _ADVANCE(kernel()[0][2])(*fixed, rounds):
+            return
+        rounds *= 1 + (time.perf_counter() - began < _SECONDS)

@@ -1,96 +1,138 @@
-"""One transition of NUTS with steps that shorten where they must (WALNUTS: Bou-Rabee et al. 2025).
+"""NUTS with steps that shorten where they must (WALNUTS: Bou-Rabee et al. 2025), for several chains at once.
 
 Each step along the orbit is split into 1, 2, 4, ... leapfrog steps, until the energy holds steady across it.
 If the way back would be split differently the orbit ends there, which keeps the sampler exact.
 This is native code like `kernel`, and is compiled and kept with it.
 
-Without Numba's runtime there are no arrays, so a state is the address of its row in the orbit's array of
-8-byte floats. `reals(address)` indexes by element, and the kernel is given addresses in bytes:
+The kernel gives four gradients in the time of one. So each chain goes only as far as its next gradient, and
+keeps its place in a `CHAIN`. The chains share nothing else, and need not be at the same draw.
 
-    element   0       n          2n         3n            3n + 1   (3n + 2)
-    byte      0       8n         16n        24n           24n + 8  (`row`)
-    holds     point   momentum   gradient   log density   energy   (the next row)
+Without Numba's runtime there are no arrays, so a state is the address of its row in the orbit's array of
+8-byte floats. `reals(address)` indexes by element:
+
+    element   0       n          2n         3n            3n + 1
+    holds     point   momentum   gradient   log density   energy
 
 Rows are in order of time, so the lower address is the earlier state. An orbit starts at row 2^depth and can
-grow by 2^depth - 1 rows either way, which leaves row 0 as the `spare` on which steps are retraced.
+grow by 2^depth - 1 rows either way, which leaves row 0 spare for retracing steps.
 """
 
 import math
 from typing import Any
 
 import numba
-from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from bayesfish.engine.autodiff.kernel import REALS, native, reals
+from bayesfish.engine.autodiff.lanes import call, in_any_order, native, pointer_of, reals, wholes
+from bayesfish.engine.samplers.walnuts_chain import CHAIN
 
 _TOLERANCE = 1.0  # of the energy, across one step
-_STEADY, _STOPPED, _DIVERGENT = range(3)
-_GRADIENTS, _STEPS, _STEADINESS, _DIVERGED = range(4)  # the tally
+_STEADINESS = 0.78  # the mean of exp(-energy error) over whole steps, to which the step size is tuned
+_AGAIN, _STEADY, _STOPPED = range(3)
+_BYTES = CHAIN.itemsize
 
-type Work = tuple[int, int, int, Any, Any, int]
-"""The point's size, the kernel and its job, the coordinates' step sizes, the tally and the most halvings."""
-
-
-@intrinsic
-def call(context: Any, function: Any, size: Any, point: Any, gradient: Any, result: Any, job: Any) -> Any:
-    """Call the kernel. Every argument but `size` is an address."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 5)
-        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
-
-    return types.int64(*[types.int64] * 6), generate
+_chain_at = pointer_of(numba.from_dtype(CHAIN))
 
 
 @native
-def _leapfrog(start: int, end: int, step: float, parts: int, work: Work) -> float:
-    """Move from `start` to `end` in `parts`. Gives the energy's range, stopping if it is too wide."""
-    n, kernel, job, scales, tally, _ = work
-    before, state, step = reals(start), reals(end), step / parts
-    for i in range(3 * n + 2):
-        state[i] = before[i]
-    low = high = before[3 * n + 1]
-    for _ in range(parts):
-        for i in range(n):
-            state[n + i] += step / 2 * scales[i] * state[2 * n + i]
-            state[i] += step * scales[i] * state[n + i]
-        tally[_GRADIENTS] += 1
-        if call(kernel, n, end, end + 16 * n, end + 24 * n, job):
-            return math.inf
-        energy = -state[3 * n]
-        for i in range(n):
-            state[n + i] += step / 2 * scales[i] * state[2 * n + i]
-            energy += state[n + i] * state[n + i] / 2
-        state[3 * n + 1] = energy
-        low, high = (energy if energy < low else low), (high if energy < high else energy)
-        if not high - low <= _TOLERANCE:
-            break
-    return high - low
+def _uniform(chain: Any, number: int) -> float:
+    """A draw has three random numbers for each doubling, and a last one for the step."""
+    return reals(chain.uniforms)[chain.draw * (3 * chain.depth + 1) + number]  # type: ignore[no-any-return]
 
 
 @native
-def _advance(start: int, end: int, spare: int, step: float, work: Work) -> int:
-    """One step of the orbit, in as few parts as will do."""
-    tally = work[4]
-    for halvings in range(work[5] + 1):
-        error = _leapfrog(start, end, step, 1 << halvings, work)
-        if not halvings:
-            tally[_STEPS] += 1
-            tally[_STEADINESS] += math.exp(-error) if error >= 0 else 0.0
-        if error <= _TOLERANCE:
-            for fewer in range(halvings - 1, -1, -1):
-                if _leapfrog(end, spare, -step, 1 << fewer, work) <= _TOLERANCE:
-                    return _STOPPED
-            return _STEADY
-    # Where the density ends at a wall there is nothing beyond to miss, so the orbit only stops.
-    return _STOPPED if reals(end)[3 * work[0]] == -math.inf else _DIVERGENT
+def _middle(chain: Any) -> int:
+    return int(chain.orbit + (8 * (3 * chain.n + 2) << chain.depth))
 
 
 @native
-def _turned(one: int, other: int, work: Work) -> bool:
-    n, scales = work[0], work[3]
+def _begin_draw(chain: Any) -> None:
+    n, state, momentum = chain.n, reals(_middle(chain)), reals(chain.points + 8 * chain.n * chain.draw)
+    energy = -state[3 * n]
+    for i in range(n):
+        state[n + i] = momentum[i]
+        energy += momentum[i] * momentum[i] / 2
+    chain.energy = state[3 * n + 1] = energy
+    chain.first = chain.last = chain.chosen = _middle(chain)
+    chain.step, chain.weight = chain.size * (0.8 + 0.4 * _uniform(chain, 3 * chain.depth)), 1.0
+    chain.doubling = chain.gradients = chain.steps = chain.steadiness = chain.diverged = 0
+    _begin_doubling(chain)
+
+
+@native
+def _begin_doubling(chain: Any) -> None:
+    row, forward = 8 * (3 * chain.n + 2), _uniform(chain, 3 * chain.doubling) < 0.5
+    chain.stride, chain.edge = (row, chain.last) if forward else (-row, chain.first)
+    chain.made = 1
+
+
+@native
+def _begin_step(chain: Any) -> None:
+    """Towards the orbit's newest state, or back from it if the step is being retraced."""
+    newest, step = chain.edge + chain.stride * chain.made, chain.step if chain.stride > 0 else -chain.step
+    before, chain.moving = (newest, chain.orbit) if chain.retraced else (newest - chain.stride, newest)
+    chain.parts = 1 << (chain.halvings - chain.retraced)
+    chain.part = (-step if chain.retraced else step) / chain.parts
+    _copy(before, chain.moving, 3 * chain.n + 2)
+    chain.low = chain.high = reals(before)[3 * chain.n + 1]
+
+
+@native
+def _copy(source: int, target: int, count: int) -> None:
+    for i in range(count):
+        reals(target)[i] = reals(source)[i]
+
+
+@native
+def _leap(chain: Any, point: Any) -> None:
+    """The first half of a leapfrog step, which gives the `point` whose gradient the second half needs."""
+    n, state, scales, part = chain.n, reals(chain.moving), reals(chain.scales), chain.part
+    for i in range(n):
+        state[n + i] += part / 2 * scales[i] * state[2 * n + i]
+    for i in range(n):
+        point[i] = state[i] = state[i] + part * scales[i] * state[n + i]
+
+
+@in_any_order
+def _land(chain: Any, gradient: Any, height: float) -> bool:
+    """The second half. Tells whether the step is over, as it is at once if the energy has ranged too far."""
+    n, state, scales, part, energy = chain.n, reals(chain.moving), reals(chain.scales), chain.part, -height
+    for i in range(n):
+        state[2 * n + i] = gradient[i]
+    for i in range(n):
+        state[n + i] += part / 2 * scales[i] * gradient[i]
+        energy += state[n + i] * state[n + i] / 2
+    state[3 * n], state[3 * n + 1] = height, energy
+    chain.low = energy if energy < chain.low else chain.low
+    chain.high = chain.high if energy < chain.high else energy
+    chain.gradients += 1
+    chain.parts -= 1
+    return not (chain.parts and chain.high - chain.low <= _TOLERANCE)
+
+
+@native
+def _judged(chain: Any) -> int:
+    """A step must be steady, in as few parts as will do, and on the way back in no fewer."""
+    error = chain.high - chain.low
+    if not chain.halvings:
+        chain.steps += 1
+        chain.steadiness += math.exp(-error) if error >= 0 else 0.0
+    if chain.retraced and error <= _TOLERANCE:
+        return _STOPPED
+    if chain.retraced or error <= _TOLERANCE:
+        chain.retraced += 1
+        return _AGAIN if chain.retraced <= chain.halvings else _STEADY
+    chain.halvings += 1
+    if chain.halvings <= chain.most_halvings:
+        return _AGAIN
+    # Where the density ends at a wall there is nothing beyond to miss, so that is no divergence.
+    chain.diverged = 0 if reals(chain.moving)[3 * chain.n] == -math.inf else 1
+    return _STOPPED
+
+
+@in_any_order
+def _turned(chain: Any, one: int, other: int) -> bool:
+    n, scales = chain.n, reals(chain.scales)
     first, last = reals(one if one < other else other), reals(other if one < other else one)
     along_first = along_last = 0.0
     for i in range(n):
@@ -100,63 +142,89 @@ def _turned(one: int, other: int, work: Work) -> bool:
 
 
 @native
-def _extend(edge: int, stride: int, count: int, spare: int, work: Work) -> bool:
-    """Add `count` states beyond `edge`, and tell whether they are stable and nowhere turn back."""
-    for made in range(1, count + 1):
-        state = edge + stride * made
-        outcome = _advance(state - stride, state, spare, 1.0 if stride > 0 else -1.0, work)
-        if outcome != _STEADY:
-            work[4][_DIVERGED] = 1.0 if outcome == _DIVERGENT else 0.0
+def _grows(chain: Any) -> bool:
+    """Take in the newest state, and tell whether the orbit goes on, having nowhere turned back."""
+    newest, span = chain.edge + chain.stride * chain.made, 2
+    while not chain.made & (span - 1):
+        if _turned(chain, newest, newest - chain.stride * (span - 1)):
             return False
-        span = 2
-        while not made & (span - 1):
-            if _turned(state, state - stride * (span - 1), work):
-                return False
-            span *= 2
+        span *= 2
+    if chain.made < 1 << chain.doubling:
+        chain.made += 1
+        return True
+    _choose(chain)
+    chain.first, chain.last = (chain.first, newest) if chain.stride > 0 else (newest, chain.last)
+    chain.doubling += 1
+    if chain.doubling == chain.depth or _turned(chain, chain.first, chain.last):
+        return False
+    _begin_doubling(chain)
     return True
 
 
-def _transition(
-    n: int,
-    depth: int,
-    halvings: int,
-    kernel: int,
-    job: int,
-    orbit: int,
-    scales: Any,
-    uniforms: Any,
-    tally: Any,
-) -> int:
-    """Grow an orbit from the middle of its 2^(depth + 1) rows, and give the row drawn from it.
+@native
+def _choose(chain: Any) -> None:
+    """Draw a state by its weight. The newer half of the orbit is favoured, to move further."""
+    added, energy = 0.0, 3 * chain.n + 1
+    for made in range(1, chain.made + 1):
+        added += math.exp(chain.energy - reals(chain.edge + chain.stride * made)[energy])
+    if _uniform(chain, 3 * chain.doubling + 1) * chain.weight < added:
+        left = _uniform(chain, 3 * chain.doubling + 2) * added
+        for made in range(1, chain.made + 1):
+            chain.chosen = chain.edge + chain.stride * made
+            left -= math.exp(chain.energy - reals(chain.chosen)[energy])
+            if left < 0:
+                break
+    chain.weight += added
 
-    `scales` are the coordinates' step sizes, and `uniforms` three random numbers for each doubling.
+
+@native
+def _end_draw(chain: Any) -> None:
+    n, state, statistics = chain.n, reals(chain.chosen), reals(chain.statistics + 8 * 5 * chain.draw)
+    _copy(chain.chosen, chain.points + 8 * n * chain.draw, n)
+    _copy(chain.chosen, _middle(chain), 3 * n + 2)
+    statistics[0], statistics[1], statistics[2] = chain.diverged, state[3 * n + 1], state[3 * n]
+    statistics[3], statistics[4] = chain.gradients, chain.size
+    if chain.draw < chain.tune:
+        chain.size *= math.exp(6 / (chain.draw + 6) * (chain.steadiness / chain.steps - _STEADINESS))
+    chain.draw += 1
+    chain.moving = 0
+
+
+def _advance(chains: int, count: int, kernel: int, job: int, memory: int, rounds: int) -> int:
+    """Give each of `count` chains so many `rounds` of a gradient. Tells how many have not finished.
+
+    `memory` has room for their points, their gradients and their log densities.
     """
-    work, row = (n, kernel, job, scales, tally, halvings), 8 * (3 * n + 2)
-    first = last = chosen = orbit + (row << depth)
-    energy, weight = reals(chosen)[3 * n + 1], 1.0
-    for doubling in range(depth):
-        count = 1 << doubling
-        stride, edge = (row, last) if uniforms[3 * doubling] < 0.5 else (-row, first)
-        if not _extend(edge, stride, count, orbit, work):
+    n, going = _chain_at(chains).n, 0
+    gradients, heights = memory + 8 * n * count, memory + 16 * n * count
+    for _ in range(rounds):
+        going = 0
+        for number in range(count):
+            chain = _chain_at(chains + _BYTES * number)
+            if chain.draw < chain.length:
+                if not chain.moving:
+                    _begin_draw(chain)
+                if not chain.parts:
+                    _begin_step(chain)
+                _leap(chain, reals(memory + 8 * n * going))
+                going += 1
+        if not going:
             break
-        added = 0.0
-        for made in range(1, count + 1):
-            added += math.exp(energy - reals(edge + stride * made)[3 * n + 1])
-        if uniforms[3 * doubling + 1] * weight < added:  # the newer half is favoured, to move further
-            left = uniforms[3 * doubling + 2] * added
-            for made in range(1, count + 1):
-                chosen = edge + stride * made
-                left -= math.exp(energy - reals(chosen)[3 * n + 1])
-                if left < 0:
-                    break
-        weight += added
-        first, last = (first, edge + stride * count) if stride > 0 else (edge + stride * count, last)
-        if _turned(first, last, work):
-            break
-    return (chosen - orbit) // row
+        wholes(job)[0], row = going, 0
+        call(kernel, n, memory, gradients, heights, job)
+        for number in range(count):
+            chain = _chain_at(chains + _BYTES * number)
+            if chain.draw < chain.length:
+                if _land(chain, reals(gradients + 8 * n * row), reals(heights)[row]):
+                    outcome, chain.parts = _judged(chain), 0
+                    if outcome != _AGAIN:
+                        chain.halvings = chain.retraced = 0
+                        if outcome == _STOPPED or not _grows(chain):
+                            _end_draw(chain)
+                row += 1
+    return going
 
 
 def compiled() -> Any:
     """The C function, freshly compiled."""
-    signature = types.int64(*[types.int64] * 6, *[REALS] * 3)
-    return numba.cfunc(signature, error_model="numpy", _nrt=False)(_transition)
+    return numba.cfunc(types.int64(*[types.int64] * 6), error_model="numpy", _nrt=False)(_advance)

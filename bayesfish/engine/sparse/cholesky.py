@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesfish.engine.autodiff.native import loaded
+from bayesfish.engine.autodiff.native import Job, loaded
 from bayesfish.engine.sparse.pattern import Pattern
 
-_ALGEBRA = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 7)
+_ALGEBRA = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 5)
 _FACTOR, _SOLVE, _UNWHITEN, _INVERT = range(4)  # as in `kernel`, which imports Numba
 
 
@@ -22,7 +22,7 @@ def sparse_kernel() -> tuple[list[int], object]:
 
         return kernel.compiled()
 
-    return loaded(["../sparse/kernel", "../sparse/lanes", "kernel", "../samplers/walnuts_step"], compiled)
+    return loaded(["../sparse/kernel", "functions", "lanes"], compiled)
 
 
 class Factor:
@@ -67,6 +67,7 @@ class Factor:
 
     def _run(self, task: int, vectors: np.ndarray) -> np.ndarray:
         vectors, size = np.array(vectors, np.float64, order="C"), self.pattern.size
-        addresses = (array.ctypes.data for array in (self.pattern.layout, self._stored, vectors))
-        _ALGEBRA(sparse_kernel()[0][0])(task, size, *addresses, vectors.size // size)
+        stored, layout = len(self._stored), self.pattern.layout.ctypes.data
+        job = Job(vectors.size // size, False, 2 * (stored + size), [size, stored, layout])
+        _ALGEBRA(sparse_kernel()[0][0])(task, self._stored.ctypes.data, vectors.ctypes.data, job.address)
         return vectors

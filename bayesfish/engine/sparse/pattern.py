@@ -96,8 +96,7 @@ class Pattern:
         firsts = every.copy()
         np.minimum.at(firsts, self.rows, self.columns)
         firsts = np.minimum.accumulate(firsts[::-1])[::-1]
-        ends = (every | 3) + 1  # rows are padded to whole sets of four columns, for the kernel
-        rows = np.cumsum(ends - (firsts & -4)) - ends
+        rows = np.cumsum(every + 1 - firsts) - (every + 1)
         return np.array([rows, firsts, np.searchsorted(firsts, every, "right") - 1], np.int64)
 
     @cached_property
@@ -108,7 +107,7 @@ class Pattern:
     @property
     def length(self) -> int:
         """Of the storage."""
-        return int(self.diagonal[-1] | 3) + 1
+        return int(self.diagonal[-1]) + 1
 
     @property
     def work(self) -> int:

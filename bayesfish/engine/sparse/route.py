@@ -1,5 +1,6 @@
 """The pilot and the chains of a sparse model. Laplace's method finds its peak, so there is no wide search."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from bayesfish.engine.autodiff.tape import Scalar
 from bayesfish.engine.density import Density
-from bayesfish.engine.samplers import nuts, walnuts
-from bayesfish.engine.samplers.pilot import FEW_DIVERGENT, MAPPING, chain_starts
+from bayesfish.engine.samplers import walnuts
+from bayesfish.engine.samplers.nuts import Effort, Trace
+from bayesfish.engine.samplers.pilot import Route, chain_starts
 from bayesfish.engine.samplers.reparameterise import Reparameterisation, Sample
 from bayesfish.engine.sparse.centred import Centred, is_large
 from bayesfish.engine.sparse.marginal import Marginal, slopes_along
@@ -18,45 +20,33 @@ from bayesfish.engine.sparse.whitened import Whitened
 _ROUGH_DRAWS = 400
 
 
-class Route:
-    """A sparse posterior, and `rough` draws of it."""
+@dataclass(frozen=True)
+class SparseRoute(Route):
+    """With the density in its `centred` form, and `rough` draws of it."""
 
-    def __init__(self, centred: Centred, rough: Sample) -> None:
-        self.centred, self.density, self.rough = centred, centred.density, rough
-
-    @classmethod
-    def of(
-        cls, density: Density, total: Scalar, warm: Sample | None, rng: np.random.Generator
-    ) -> "Route | None":
-        """For the log posterior `total`, if it is sparse, and has `warm` draws or a peak to be found."""
-        if not is_large(density):
-            return None
-        start = _at_medians(density) if warm is None else warm
-        if (centred := Centred.if_sparse(density, total, start)) is None:
-            return None
-        rough = _about_peak(centred, start.free[0], rng) if warm is None else warm
-        return None if rough is None else cls(centred, rough)
+    centred: Centred
+    rough: Sample
 
     def pilot(self, rng: np.random.Generator) -> tuple[list[Sample], int]:
-        """Better draws than the rough ones, and the care that they call for."""
-        trace, plain = self.chains_from(self.rough, MAPPING, 4, rng, "Mapping the posterior")
-        sample = self.density.sample_at(np.concatenate(trace["point"]), plain)
-        return [sample], int(trace["diverging"].mean() > FEW_DIVERGENT)
+        chains, _, care = self._mapped([self.rough], [], rng)
+        return [Sample.joined(chains)], care
+
+    def peaks_among(self, chains: list[Sample], rng: np.random.Generator) -> list[Sample]:
+        return [Sample.joined(chains)]
 
     def chains_from(
-        self, earlier: Sample, effort: nuts.Effort, chains: int, rng: np.random.Generator, task: str
-    ) -> tuple[nuts.Trace, Reparameterisation]:
+        self, earlier: Sample, care: int, effort: Effort, chains: int, rng: np.random.Generator, task: str
+    ) -> tuple[Trace, Reparameterisation]:
         """Chains in coordinates learnt from `earlier` draws. Their points are given as plain ones."""
         function: Any = Whitened(self._squares, earlier)
         z = function.reparam.points(chain_starts(earlier, chains).parameters)
         starts = np.hstack([z, rng.standard_normal((chains, self.density.states))])
         usual = function.with_gradient(0 * starts[0])[0] - 10 - 2 * function.size
         for _ in range(20):
-            starts[~(function.with_gradient(starts)[0] > usual)] *= 0.7
-        if effort.halvings:
-            trace = walnuts.run_chains(function, starts, np.ones(function.size), effort, rng, task)
-        else:
-            trace = nuts.run_chains(function, starts, effort, rng, task)
+            if not (low := ~(function.with_gradient(starts)[0] > usual)).any():
+                break
+            starts[low] *= 0.7
+        trace = walnuts.run_chains(function, starts, np.ones(function.size), effort, rng, task)
         for points in trace["point"]:
             points[:] = function.plain(points)
         return trace, self.density.plain
@@ -64,6 +54,18 @@ class Route:
     @cached_property
     def _squares(self) -> Squares:
         return Squares(self.centred, self.rough.free.mean(axis=0))
+
+
+def route_for(density: Density, total: Scalar, warm: Sample | None, rng: np.random.Generator) -> Route:
+    """The sparse route if the log posterior `total` is sparse, and has `warm` draws or a peak to be found."""
+    program = density.program([total])
+    if is_large(density):
+        start = _at_medians(density) if warm is None else warm
+        if (centred := Centred.if_sparse(density, total, start)) is not None:
+            rough = _about_peak(centred, start.free[0], rng) if warm is None else warm
+            if rough is not None:
+                return SparseRoute(density, program, centred, rough)
+    return Route(density, program)
 
 
 def _at_medians(density: Density) -> Sample:

@@ -10,11 +10,11 @@ as in Kleppe (2019, Journal of Computational and Graphical Statistics 28:493-507
 an SD nears zero. Any such change of variables is exact; a poor one costs only time.
 """
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
-from bayesfish.engine.autodiff.native import RUN, Function
+from bayesfish.engine.autodiff.native import RUN, Function, Job
 from bayesfish.engine.samplers.reparameterise import Reparameterisation, Sample
 from bayesfish.engine.sparse.cholesky import sparse_kernel
 from bayesfish.engine.sparse.squares import Squares
@@ -42,22 +42,23 @@ class Whitened:
             centred.joint(centre, root),
             Function(tape.program(centred.free + slopes, [pull]), len(centre) + len(slopes), centre, root),
         ]
-        self._jobs = [stage.job(1, gradient=number > 0) for number, stage in enumerate(self._stages)]
         indices = [np.array(index, np.int64) for index in (matrix.indptr, matrix.indices)]
         self._arrays = [centred.pattern.layout, *indices, np.array(matrix.data), np.array(reference)]
         self._description = [len(reference), len(weights), centred.pattern.length]
         self._description += [array.ctypes.data for array in self._arrays]
-        for stage, job in zip(self._stages, self._jobs, strict=True):
-            self._description += [stage.address, job.ctypes.data]
 
     @property
     def address(self) -> int:
         """Of the C function that evaluates it, given `job`."""
         return sparse_kernel()[0][1]
 
-    def job(self, gradient: bool = True) -> np.ndarray:
-        """The sizes and addresses that the kernel reads. Valid while this function lives."""
-        return np.array([gradient, *self._description], np.int64)
+    def job(self, points: int = 1, gradient: bool = True) -> Job:
+        """Valid while this function lives."""
+        n, width, stored = self._description[:3]
+        rest: list[int | Job] = [*self._description]
+        for number, stage in enumerate(self._stages):
+            rest += [stage.address, stage.job(gradient=number > 0)]
+        return Job(points, gradient, 2 * stored + 6 * n + 3 * (self.size + width) + 1, rest)
 
     def with_gradient(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log density at each of `points`, and its gradient."""
@@ -74,8 +75,8 @@ class Whitened:
         points = np.ascontiguousarray(np.atleast_2d(points), np.float64)
         assert points.shape[1] == self.size
         values, gradients = np.empty((len(points), 1 if gradient else self.size)), np.empty_like(points)
-        run: Any = RUN(self.address)
-        job = self.job(gradient)
-        for rows in zip(points, gradients, values, strict=True):
-            run(self.size, *(array.ctypes.data for array in (*rows, job)))
+        job = self.job(len(points), gradient)
+        RUN(self.address)(
+            self.size, *(array.ctypes.data for array in (points, gradients, values)), job.address
+        )
         return values, gradients

@@ -56,7 +56,7 @@ def fit_together(
     record = {
         "tries": run.tries,
         "peaks": run.peaks,
-        "sampler": "WALNUTS" if run.effort.halvings else "NUTS",
+        "sampler": "WALNUTS",
         "steps": run.effort.draws * options.chains,
         "divergences": run.divergences,
     }
