@@ -48,11 +48,11 @@ class Shelf:
         while self._bytes > limits.HELD_BYTES and len(self._held) > 1:
             if (oldest := next(iter(self._held))) not in self._places:
                 self._write(oldest, self._held[oldest][0])
-            freed = self._held.pop(oldest)[1]
-            self._bytes, self._let_go = self._bytes - freed, self._let_go + freed
+            cyclic, freed = getattr(self._held[oldest][0], "has_cycles", True), self._held.pop(oldest)[1]
+            self._bytes, self._let_go = self._bytes - freed, self._let_go + freed * cyclic
         if self._let_go > limits.HELD_BYTES:
             self._let_go = 0
-            gc.collect()  # values may hold cycles, and Python collects those by number, however large
+            gc.collect()  # Python collects cycles by their number, however large they are
 
     def _write(self, number: int, value: Any) -> int:
         content = memoryview(cloudpickle.dumps(value))

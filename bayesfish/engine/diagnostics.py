@@ -19,8 +19,12 @@ def mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     half = draws.shape[2] // 2
     with np.errstate(all="ignore"):
         low, high = draws.min(axis=(1, 2)), draws.max(axis=(1, 2))
-        usable = np.flatnonzero(high - low > 1e-12 * np.abs(high)) if half >= 2 else np.empty(0, int)
-        for rows in np.array_split(usable, len(usable) // 64 + 1) if len(usable) else ():
+        usable = (
+            np.flatnonzero((high - low > 1e-12 * np.abs(high)) & (low > -np.inf))
+            if half >= 2
+            else np.empty(0, int)
+        )
+        for rows in np.array_split(usable, len(usable) // 16 + 1) if len(usable) else ():
             split = np.concatenate([draws[rows, :, :half], draws[rows, :, -half:]], axis=1)
             bulk, tail = _normal_scores(split)
             ess[rows], r_hat[rows] = _effective_size(bulk), np.fmax(_r_hat(bulk), _r_hat(tail))
@@ -36,22 +40,35 @@ def _scores(size: int) -> np.ndarray:
 
 def _normal_scores(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Of the ranks of each variable's draws, and of their distances from its median."""
-    flat = draws.reshape(len(draws), -1)
+    flat = draws.reshape(len(draws), -1).astype(float, copy=False)
     size, (bulk, tail) = flat.shape[1], np.empty((2, *flat.shape))
     for row, values in enumerate(flat):
-        order = values.argsort()
+        order = _order(values - values[0])
         ordered = values[order]
-        bulk[row, order] = _in_order(ordered)
+        bulk[row][order] = _in_order(ordered)
         distances = np.abs(ordered - (ordered[(size - 1) // 2] + ordered[size // 2]) / 2)
         nearest = distances.argsort(kind="stable")  # which is quick, as they fall and then rise
-        tail[row, order[nearest]] = _in_order(distances[nearest])
+        tail[row][order[nearest]] = _in_order(distances[nearest])
     return bulk.reshape(draws.shape), tail.reshape(draws.shape)
+
+
+def _order(values: np.ndarray) -> np.ndarray:
+    """`argsort` in a third of the time: the values are sorted with their places in their last few bits."""
+    last_bits = (1 << len(values).bit_length()) - 1
+    keys = (values.view(np.int64) & ~last_bits) | np.arange(len(values))
+    keys.view(np.float64).sort()
+    return np.asarray(keys & last_bits)
 
 
 def _in_order(ordered: np.ndarray) -> np.ndarray:
     """The normal scores of sorted values. Ties share the mean of their ranks."""
-    edges = np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]).nonzero()[0]
-    return _scores(len(ordered))[edges[:-1] + edges[1:] - 1].repeat(edges[1:] - edges[:-1])
+    scores = _scores(len(ordered))
+    own, tied = scores[::2].copy(), (ordered[1:] == ordered[:-1]).nonzero()[0]
+    if tied.size:
+        new = np.concatenate([[True], tied[1:] > tied[:-1] + 1, [True]])
+        first, last = tied[new[:-1]], tied[new[1:]] + 1
+        own[tied] = own[tied + 1] = scores[first + last].repeat(last - first)
+    return own
 
 
 def _variances(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -27,10 +27,16 @@ class NoMaximum(ArithmeticError):
     """The likelihood is not finite at any starting point."""
 
 
-def likelihood_density(model: Model, table: Table, priors: Priors) -> Density:
-    """The density with each parameter free over all its possible values, whatever its prior allows."""
+def likelihood_density(model: Model, table: Table, priors: Priors, built: Density | None = None) -> Density:
+    """The density with each parameter free over all its possible values, whatever its prior allows.
+
+    What can be is taken from the posterior's density, if that has been `built`.
+    """
     supports = {name: p.support for p in model.parameters(table) for name in p.elements}
-    return Density(model.graph(table, priors, whole=False), supports)
+    if built is None or built.graph.whole:
+        return Density(model.graph(table, priors, whole=False), supports)
+    alike = [supports.get(name) for name in built.names] == built.supports
+    return built if alike else Density(built.graph, supports)
 
 
 @dataclass(frozen=True)

@@ -90,7 +90,7 @@ def given_priors(model: Model, priors: Priors, parameters: Sequence[Parameter]) 
 
 
 class Refits:
-    """Refits of one fit. Each has half its draws, and is checked as any fit is, with one try fewer.
+    """Refits of one fit. Each has half its draws, and one try fewer.
 
     Those `for_medians` have a quarter of its draws, which is enough for a median but not for a tail.
     """
@@ -114,11 +114,11 @@ class Refits:
             held_out = evaluator.holding_out(np.array([unit]))
             evaluator = evaluator.imputing(held_out)
             warm = None if evaluator.density.imputed else self.posterior
-            run = self._sample(evaluator.density, unit, held_out=held_out, warm=warm)
+            run = self._sample(evaluator.density, unit, held_out=held_out, warm=warm, rough=True)
             return evaluator.log_likelihood(run.points, run.reparam)[position], not run.failures
         # Its neighbours' terms use the observation too, so it must leave the table itself.
         refit = self._evaluator(self._blanked(fit.model.units_left_out(fit.table)[1] == unit), fit.priors)
-        run = self._sample(refit.density, unit, warm=posterior_sample(fit, refit.density))
+        run = self._sample(refit.density, unit, warm=posterior_sample(fit, refit.density), rough=True)
         terms = fit.model.left_out_log_likelihood(fit.table, refit.draws(run.points, run.reparam))
         return evaluator.summed_by_unit(np.asarray(terms))[position], not run.failures
 
@@ -183,7 +183,7 @@ class Refits:
         chains = self.fit.settings["chains"]
         draws = max(self.fit.settings["draws"] // 2, 2000 // chains)
         if self.for_medians:
-            draws, how = draws // 2, how | {"for_medians": True}
+            draws, how = draws // 2, how | {"rough": True}
         rng = np.random.default_rng([self.seed, abs(int(unit))])
         peaks = self.fit.settings.get("peaks", 1)
         return schedule.sample(density, rng, draws, chains, most_tries=3, warm_peaks=peaks, **how)  # type: ignore[arg-type]

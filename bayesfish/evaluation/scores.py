@@ -62,7 +62,7 @@ def score(fit: Fit, refits: int, future: int, seed: int, tied: bool = False, beh
     steps = (
         lambda: _leave_one_out(fit, scores, refitter, refits),
         lambda: _leave_future_out(fit, scores, refitter, future),
-        lambda: _aicc(fit, scores),
+        lambda: _aicc(fit, scores, refitter),
         lambda: _own_criterion(fit, scores, seed),
     )
     for step in steps:
@@ -176,7 +176,7 @@ def _leave_future_out(fit: Fit, scores: Scores, refitter: Refits, future: int) -
         scores.warnings.append(f"the leave-future-out score is rough: the refit before {poor} mixed poorly")
 
 
-def _aicc(fit: Fit, scores: Scores) -> None:
+def _aicc(fit: Fit, scores: Scores, refitter: Refits) -> None:
     if fit._pooled:
         raise _Undefined("no AICc: a group's own likelihood knows nothing of the pooling")
     if scores.n <= scores.k + 1:
@@ -191,7 +191,8 @@ def _aicc(fit: Fit, scores: Scores) -> None:
     elif fit.method == "priors":
         highest, converged = float(stored_log_likelihood(fit).sum()), True
     else:
-        density = likelihood_density(fit.model, fit.table, fit.priors)
+        built = refitter.evaluator.density if scores.refits else None
+        density = likelihood_density(fit.model, fit.table, fit.priors, built)
         try:
             best = maximise(density, posterior_sample(fit, density))
         except NoMaximum:

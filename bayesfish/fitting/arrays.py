@@ -23,6 +23,11 @@ class Arrays:
         return Arrays, (self.source,)
 
     @property
+    def has_cycles(self) -> bool:
+        """For a `Shelf`: whether only the garbage collector can free it."""
+        return isinstance(self.source, xr.DataTree)
+
+    @property
     def groups(self) -> Groups:
         """As they are saved, by name."""
         groups = self.source.children if isinstance(self.source, xr.DataTree) else self.source

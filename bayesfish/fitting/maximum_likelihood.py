@@ -35,7 +35,7 @@ def by_likelihood(model: Model, density: Density, options: Sampling, rng: np.ran
     likelihood, and the others are then normal about their best values given it.
     """
     table, priors, size = density.graph.table, density.graph.priors, options.chains * options.draws
-    free = likelihood_density(model, table, priors)
+    free = likelihood_density(model, table, priors, density)
     maxima = _local_maxima(density, free, rng)
     thorough = size >= _LEAST_DRAWS and not maxima[0].centred  # a large model's profiles are too dear
     best, profiles = _profiled(free, maxima, _NEAR if thorough else 1 / _NEAR)

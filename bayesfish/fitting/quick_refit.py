@@ -15,5 +15,5 @@ def quick_refit(
     """A short run, enough for medians. It tries twice at most, lest a hard posterior delay a fit."""
     peaks = fit.settings.get("peaks", 1)
     return schedule.sample(
-        density, rng, 250, held_out=held_out, warm=warm, most_tries=2, warm_peaks=peaks, for_medians=True
+        density, rng, 250, held_out=held_out, warm=warm, most_tries=2, warm_peaks=peaks, rough=True
     )

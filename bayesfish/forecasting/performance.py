@@ -90,12 +90,14 @@ class Measures:
             with placed("limit"):
                 runner.needs([Risk(f"risk1({self.statements['limit'].text})")])
 
+    def needs(self, runner: Runner) -> set[str]:
+        """The series that are scored."""
+        return {"harvest", *runner.needs([*self.statements.values()])}
+
     def table(self, runner: Runner) -> pd.DataFrame:
         """A row for each case, span and measure. Only a few cases' paths are held at once."""
         parts = []
-        for numbers, runs in runner.chunks(
-            runner.cases, {"harvest", *runner.needs([*self.statements.values()])}
-        ):
+        for numbers, runs in runner.chunks(runner.cases, self.needs(runner)):
             for (first, last), measure, (value, error) in self._scores(runner, runs, len(numbers)):
                 limit = self.statements["limit"].text if measure in ICES else None
                 labels = np.array(measure, dtype=object), np.array(limit, dtype=object)

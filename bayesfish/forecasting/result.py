@@ -4,6 +4,7 @@ import logging
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from functools import cached_property, partial
 from typing import Any
 
@@ -175,6 +176,22 @@ class Forecast:
     def _outcomes(self) -> Outcomes:
         """One pass over the cases, for the tables of both risks and decisions."""
         return {runner: runner.outcomes(runner.cases, self._risks) for runner in self._runners}
+
+    def _work_out(self, interval: float) -> None:
+        """All that a study's tables need, from one projection of each case."""
+        outcomes = {}
+        for runner in self._runners:
+            scored, plain = runner.scenario.size <= _LARGE, not self.scenarios[runner.names[0]].grid
+            series = runner.needs(self._risks) | (self._measures.needs(runner) if scored else set())
+            with (
+                runner.keeping(series.union(runner.quantities if plain else ())) if scored else nullcontext()
+            ):
+                outcomes[runner] = runner.outcomes(runner.cases, self._risks)
+                if scored:
+                    self._scores[runner] = self._measures.table(runner)
+                if plain:
+                    self._summaries[runner, interval] = _summary(runner, interval)
+        self._outcomes = outcomes
 
     def _risk_table(self, outcomes: Outcomes) -> pd.DataFrame:
         parts = []

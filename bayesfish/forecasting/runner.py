@@ -5,6 +5,7 @@ import re
 import zlib
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
@@ -60,6 +61,7 @@ class Runner:
             for parameters in ensemble.parameters.values():
                 overrides.check(self.scenario, parameters)
             self._kept: dict[object, Trajectory] = {}
+            self._shared: set[str] | None = None
             natural = self._try()
             if updates(self.scenario):
                 natural = min(natural, most_paths(len(ensemble.population.classes)))
@@ -133,15 +135,29 @@ class Runner:
         return trajectory
 
     def _run(self, name: str, cases: Cases, keep: Collection[str]) -> Trajectory:
-        """`_project`, but what a particle filter took long over is kept whole for the next table."""
-        if not updates(self.scenario):
+        """`_project`, but kept for the next table if `keeping`, or if a particle filter took long over it."""
+        shared = self._shared is not None and self._shared.issuperset(keep)
+        if not (shared or updates(self.scenario)):
             return self._project(name, cases, keep)
         key = (name, *((key, *values.tolist()) for key, values in cases.items()))
         if (trajectory := self._kept.get(key)) is None:
-            trajectory = self._project(name, cases, None)
-            if len(self._kept) * self.count * self.ensemble.years * len(trajectory.series) < _KEPT:
+            trajectory = self._project(name, cases, None if updates(self.scenario) else self._shared)
+            held = len(self._kept) * self.count * self.ensemble.years * len(trajectory.series)
+            if shared or held < _KEPT:
                 self._kept[key] = trajectory
         return trajectory
+
+    @contextmanager
+    def keeping(self, series: Collection[str]) -> Iterator[None]:
+        """Within this block, one projection serves every table that needs only these `series`."""
+        numbers = self.scenario.size * len(self.names) * self.count * self.ensemble.years * len(series)
+        self._shared = set(series) if numbers < 2 * _KEPT else None
+        try:
+            yield
+        finally:
+            self._shared = None
+            if not updates(self.scenario):
+                self._kept.clear()
 
     @property
     def notes(self) -> list[Note]:

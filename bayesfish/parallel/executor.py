@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable, Generator, Hashable, Iterator
+from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from numbers import Integral
 from typing import Any
@@ -50,6 +50,13 @@ def cores() -> int:
     """How many threads one fit may use in this process."""
     where = _chosen()
     return min(where, _available()) if isinstance(where, int) else _available()
+
+
+def expect(tasks: int, modules: Sequence[str]) -> None:
+    """Start local workers now, for so many `tasks` that need `modules`, unless they would run elsewhere."""
+    where = _chosen() or local.usable_cores()
+    if isinstance(where, int) and min(where, tasks) > 1:
+        local.start(min(where, tasks), modules)
 
 
 def run_all[Key: Hashable, Result](tasks: Tasks[Key, Result], label: str) -> Iterator[tuple[Key, Result]]:

@@ -1,15 +1,17 @@
 """Worker processes on this machine. They need no main guard, and are kept between calls."""
 
 import atexit
+import gc
 import os
 import signal
 import sys
 import threading
 import warnings
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, wait
 from contextlib import suppress
+from importlib import import_module
 from multiprocessing import Pipe
 from typing import Any
 
@@ -21,6 +23,8 @@ _TRIES = 3
 _MOST_ON_WINDOWS = 60  # it cannot wait on more processes at once
 _IDLE_SECONDS = 300
 _THREADS = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "RAYON")
+# Unless told otherwise, glibc gives each large array back to the system, and the next must fault it in again.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**23), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in _THREADS} | {"VECLIB_MAXIMUM_THREADS": "1"}
 
 
@@ -36,7 +40,7 @@ class _Pool:
             timeout=_IDLE_SECONDS,
             initializer=_follow_parent,
             initargs=self.lifeline[:1],
-            env=_ONE_THREAD,
+            env=_ONE_THREAD | _KEEP_MEMORY,
         )
 
     def stop(self) -> None:
@@ -57,6 +61,19 @@ def _stop_idle() -> None:
 def is_running() -> bool:
     """Whether workers are waiting, so that using them costs no start."""
     return bool(_idle)
+
+
+def start(size: int, modules: Sequence[str]) -> None:
+    """Have workers import these `modules` in the background, ready for work that is to come."""
+    if not _idle:
+        _idle.append(pool := _Pool(min(size, _MOST_ON_WINDOWS)))
+        for _ in range(pool.size):
+            pool.executor.submit(_import, modules)
+
+
+def _import(modules: Sequence[str]) -> None:
+    for module in modules:
+        import_module(module)
 
 
 def usable_cores() -> int:
@@ -137,4 +154,5 @@ def _follow_parent(lifeline: Any) -> None:
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to answer
+    gc.set_threshold(100_000)  # imports and tapes make many objects that are no garbage
     threading.Thread(target=watch, daemon=True).start()

@@ -52,11 +52,11 @@ def conclude(study: Study, fits: Mapping[str, Fit | Fits], folder: Folder, inter
     files = {"summary": tables.write("summary", summaries(fits, interval))}
     queries.rank()
     rankings = tables.write_rankings()
-    checks = queries.check()
+    checks, hindcasts = queries.check()
     files["checks"] = tables.write("checks", checks)
-    hindcasts = queries.hindcast()
     tables.write("hindcast", hindcasts, "skill")
-    futures = queries.forecast(study.forecasting) if study.forecasting else {}
+    queries.answer()
+    futures = queries.forecasts
     by_year = {key: future.summary(interval, grids=False) for key, future in futures.items()}
     files["forecast"] = tables.write("forecast", by_year)
     files["risk"] = tables.write("risk", {key: future.risk() for key, future in futures.items()})
@@ -73,10 +73,10 @@ def conclude(study: Study, fits: Mapping[str, Fit | Fits], folder: Folder, inter
     searches, analyses = [], []
     for name, search in study.searches.items():
         terms = search.terms | {"draws": search.draws}
-        searches += answers(name, search.title, "search", queries.search(name, search), terms)
+        searches += answers(name, search.title, "search", queries.searches[name], terms)
     for name, analysis in study.analyses.items():
         analyses += answers(
-            name, analysis.title, "analysis", queries.analyse(name, analysis), analysis.model_extra or {}
+            name, analysis.title, "analysis", queries.analyses[name], analysis.model_extra or {}
         )
     fitted = {}
     for name, fit in fits.items():

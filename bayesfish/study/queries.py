@@ -26,11 +26,12 @@ from bayesfish.reporting.contents import AVERAGE
 from bayesfish.results.table import Results
 from bayesfish.study.dry_run import UNFISHED
 from bayesfish.study.jobs import FitKey
-from bayesfish.study.schema import Analysis, Forecasting, Projection, Question, Search
+from bayesfish.study.schema import Forecasting, Projection, Question
 from bayesfish.study.validate import Study
 
 FEW = 4  # of more ranked hypotheses than this, only so many of the best are taken further unless named
 GRID_DRAWS = 500  # paths for each case of a large grid
+_DOING = {"forecast": "Forecasting", "search": "Searching", "analysis": "Analysing"}
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,9 @@ class Queries:
         for (name, group), fit in self.fits.items():
             if (ranking := study.jobs[name].ranking) is not None:
                 self.rivals.setdefault((ranking, group), {})[name] = fit
+        self.forecasts: dict[FitKey, Forecast] = {}
+        self.searches = {name: dict[FitKey, Results]() for name in study.searches}
+        self.analyses = {name: dict[FitKey, Results]() for name in study.analyses}
         self._omitted: dict[tuple[str, str], list[str]] = {}
         self._doing = ""
         self._shelf = Shelf() if any(group is not None for _, group in self.fits) else None
@@ -131,37 +135,27 @@ class Queries:
                 best.append((str(weights.idxmax()), key[1]))
         return best
 
-    def check(self) -> dict[FitKey, Results]:
-        """Every check for the best of each ranking, and those that need no refit for the others."""
-        best = set(self._best)
-        wanted = {
-            key: fit
-            for key, fit in self.fits.items()
-            if self.study.jobs[key[0]].section.check and len(fit.table)
-        }
-
-        def task(fit: Fit, peels: int) -> Task[Results]:
-            work = partial(check, fit, peels=peels, seed=self.seed)
-            return Task(fingerprint("check", fit.settings["fingerprint"], peels, self.seed), work)
-
-        leaders = {key: task(fit, self.study.sampling.peels) for key, fit in wanted.items() if key in best}
-        others = {key: task(fit, 0) for key, fit in wanted.items() if key not in best}
-        outcomes = self._recall_or_run(leaders, "Checking")
-        outcomes |= self._recall_or_run(others, "Checking")
-        for key, outcome in outcomes.items():
-            if isinstance(outcome, InputError):
-                self._omit("No checks", key, outcome)
-        return {key: checks for key in wanted if isinstance(checks := outcomes[key], Results)}
-
-    def hindcast(self) -> dict[FitKey, Results]:
-        """Of the best of each ranking, over as many years as are peeled."""
-        how, tasks = (self.study.sampling.peels, self.interval, self.seed), {}
-        for key in self._best:
-            if how[0] and self.study.jobs[key[0]].section.check:
-                mark = fingerprint("hindcast", self.fits[key].settings["fingerprint"], *how)
-                tasks[key] = Task(mark, partial(for_report, self.fits[key], *how))
+    def check(self) -> tuple[dict[FitKey, Results], dict[FitKey, Results]]:
+        """The checks, and the hindcasts. What needs a refit is done only for the best of each ranking."""
+        best, peels, tasks = self._best, self.study.sampling.peels, dict[tuple[str, FitKey], Task[Results]]()
+        wanted = [key for key in self.fits if self.study.jobs[key[0]].section.check]
+        for key in sorted(wanted, key=lambda key: key not in best):  # the long ones first
+            fit, years = self.fits[key], peels * (key in best)
+            if len(fit.table):
+                mark = fingerprint("check", fit.settings["fingerprint"], years, self.seed)
+                tasks["check", key] = Task(mark, partial(check, fit, peels=years, seed=self.seed))
+            if years:
+                mark = fingerprint("hindcast", fit.settings["fingerprint"], years, self.interval, self.seed)
+                tasks["hindcast", key] = Task(mark, partial(for_report, fit, years, self.interval, self.seed))
         outcomes = self._recall_or_run(tasks, "Checking")
-        return {key: rows for key in tasks if isinstance(rows := outcomes[key], Results)}
+        for (kind, key), outcome in outcomes.items():
+            if kind == "check" and isinstance(outcome, InputError):
+                self._omit("No checks", key, outcome)
+
+        def done(kind: str, keys: list[FitKey]) -> dict[FitKey, Results]:
+            return {key: rows for key in keys if isinstance(rows := outcomes.get((kind, key)), Results)}
+
+        return done("check", wanted), done("hindcast", best)
 
     def _chosen(self, question: Question) -> list[FitKey]:
         names = [job.name for job in self.study.subjects(question)]
@@ -198,34 +192,36 @@ class Queries:
         for key in self._chosen(question):
             yield key, Subject(self.fits[key], jobs[key[0]].start)
 
-    def forecast(self, asked: Forecasting) -> dict[FitKey, Forecast]:
-        options = asked.model_dump(include={"years", "draws"})
-        options["grid_draws"] = asked.draws or GRID_DRAWS
-        tasks: dict[FitKey, Callable[[], tuple[Forecast, list[tuple[str, str]]]]] = {}
-        for key, subject in self._subjects(asked):
-            run = partial(forecast, **vars(subject), **options, seed=self.seed)
-            tasks[key] = partial(_project, run, asked, self.interval, warn=not tasks)
-        results = self._each("Forecasting", "No forecast", tasks)
-        for key, (_, omitted) in results.items():
-            for what, why in omitted:
-                self._omit(what, key, why)
-        return {key: future for key, (future, _) in results.items()}
-
-    def search(self, name: str, asked: Search) -> dict[FitKey, Results]:
-        options = asked.terms | {"draws": asked.draws, "seed": self.seed}
-        tasks = {
-            key: partial(_silently, search, **vars(subject), **options)
-            for key, subject in self._subjects(asked)
-        }
-        return self._each("Searching", f"No search {name}", tasks)
-
-    def analyse(self, name: str, asked: Analysis) -> dict[FitKey, Results]:
-        options = (asked.model_extra or {}) | {"interval": self.interval, "seed": self.seed}
-        tasks = {
-            key: partial(_silently, analyse, self.fits[key], asked.analysis, **options)
-            for key in self._chosen(asked)
-        }
-        return self._each("Analysing", f"No analysis {name}", tasks)
+    def answer(self) -> None:
+        """Fill in the `forecasts`, `searches` and `analyses`. They are one batch, so that no worker waits."""
+        study, batch = self.study, dict[tuple[str, str, FitKey], Callable[[], Any]]()
+        if asked := study.forecasting:
+            options = asked.model_dump(include={"years", "draws"}) | {"grid_draws": asked.draws or GRID_DRAWS}
+            for key, subject in self._subjects(asked):
+                run = partial(forecast, **vars(subject), **options, seed=self.seed)
+                batch["forecast", "", key] = partial(_project, run, asked, self.interval, warn=not batch)
+        for name, sought in study.searches.items():
+            options = sought.terms | {"draws": sought.draws, "seed": self.seed}
+            for key, subject in self._subjects(sought):
+                batch["search", name, key] = partial(_silently, search, **vars(subject), **options)
+        for name, named in study.analyses.items():
+            options = (named.model_extra or {}) | {"interval": self.interval, "seed": self.seed}
+            for key in self._chosen(named):
+                batch["analysis", name, key] = partial(
+                    _silently, analyse, self.fits[key], named.analysis, **options
+                )
+        for kind in dict.fromkeys(kind for kind, _, _ in batch):
+            self._announce(_DOING[kind])
+        results, refused = attempt_all(batch, "Answering", self._kept)
+        for (kind, name, key), why in refused.items():
+            self._omit(f"No {kind} {name}".strip(), key, why)
+        for (kind, name, key), result in results.items():
+            if kind == "forecast":
+                self.forecasts[key], omitted = result
+                for what, why in omitted:
+                    self._omit(what, key, why)
+            else:
+                (self.searches if kind == "search" else self.analyses)[name][key] = result
 
     def _kept(self, outcome: Any) -> Any:
         """In a study of groups, the draws behind each answer are in memory only while there is room."""
@@ -243,24 +239,12 @@ class Queries:
             log.info(f"{doing}.")
         self._doing = doing
 
-    def _recall_or_run(
-        self, tasks: Mapping[FitKey, Task[Results]], doing: str
-    ) -> dict[FitKey, Results | InputError]:
+    def _recall_or_run[Key](
+        self, tasks: Mapping[Key, Task[Results]], doing: str
+    ) -> dict[Key, Results | InputError]:
         made = self.store.run(tasks, doing, lambda left: self._announce(doing) if left else None)
         outcomes = {key: self._kept(outcome) for key, outcome in made}
         return {key: outcomes[key] for key in tasks}
-
-    def _each[Result](
-        self,
-        doing: str,
-        failing: str,
-        tasks: Mapping[FitKey, Callable[[], Result]],
-    ) -> dict[FitKey, Result]:
-        self._announce(doing)
-        results, refused = attempt_all(tasks, doing, self._kept)
-        for key, why in refused.items():
-            self._omit(failing, key, why)
-        return results
 
 
 def _silently(verb: Callable[..., Results], /, *arguments: Any, **options: Any) -> Results:
@@ -302,7 +286,5 @@ def _project(
                 if can(f"Performance is scored without `{key}`", scenarios=scenarios, **{key: value})
             }
         future = made()
-    future.decisions()  # the long work, whose results the forecast keeps
-    future.summary(interval, grids=False)
-    future.performance(hypotheses=False, large_grids=False)
+    future._work_out(interval)
     return future, omitted

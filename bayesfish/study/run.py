@@ -10,6 +10,7 @@ from bayesfish.common import limits
 from bayesfish.common.console import log
 from bayesfish.common.files import file_stem, user_path
 from bayesfish.common.options import tails
+from bayesfish.parallel.executor import expect
 from bayesfish.results.notes import Kind, as_notes, of_kind
 from bayesfish.study import load
 from bayesfish.study.dry_run import DryRun, may_have_misspelt_risk
@@ -23,6 +24,10 @@ if TYPE_CHECKING:
 
 TABLES = ("summary", "compare", "checks", "forecast", "risk", "decisions", "support")
 _IN_FULL = 3  # of the warnings, which come gravest first; the others lose their cures, which the report has
+_LEAST_WORKERS = (
+    4  # if there are the cores, since even one fit has checks, forecasts and figures to share out
+)
+_FOR_WORKERS = "bayesfish.fitting.fit", "bayesfish.model.graph", "bayesfish.engine.autodiff.trace"
 
 
 def run(
@@ -124,11 +129,13 @@ def perform(
         for name in names:
             folder.table(name, kind)
     fitting = Fitting(valid, folder)
+    if len(fitting.done) < (fits := sum(len(job.tables) for job in valid.jobs.values())):
+        expect(max(fits, _LEAST_WORKERS), _FOR_WORKERS)
     DryRun(valid, fitting.done, mistakes).run()
     mistakes.refuse_if_any()
     fitting.announce()
-    fits = fitting.finish()
+    finished = fitting.finish()
 
     from bayesfish.study.outputs import conclude  # brings in matplotlib, which a refusal does without
 
-    return conclude(valid, fits, folder, interval)
+    return conclude(valid, finished, folder, interval)

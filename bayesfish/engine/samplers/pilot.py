@@ -1,6 +1,7 @@
 """Short chains and a wide search, which find the posterior's peaks before it is sampled in earnest."""
 
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from bayesfish.engine.samplers.reparameterise import Reparameterisation, Sample
 from bayesfish.model.parameters import draw_from
 
 CARE = (0.0, 0.25, 1.0)
-"""The remedies for divergences: the least centring of the states, lest one bad year run on into a collapse."""
+"""The remedies for divergences: the least centring of the states, lest a bad year run into a collapse."""
 
 _FINDING = Effort(tune=80, draws=40)
 _MAPPING = Effort(
@@ -24,11 +25,13 @@ _MAPPING = Effort(
 _MOST_MAPPINGS, _FEW_STEPS, _MANY_STEPS = 5, 20, 40
 _CLIMBS = 48
 _WARM_CLIMBS = 8
+# By the draws that it was learnt from, and the care: every refit for LOO starts from the same draws.
+_LEARNT: "WeakKeyDictionary[Sample, dict[int, tuple[Reparameterisation, np.ndarray]]]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
 class Route:
-    """How a posterior is explored, with the log density `program`. A large sparse one has a route of its own."""
+    """How a posterior is explored, with the log density `program`. A sparse one has its own route."""
 
     density: Density
     program: Program
@@ -64,7 +67,7 @@ class Route:
         return self._explored(steady, self._maxima(steady, known, dispersed), chains, care, rng)
 
     def peaks_near(self, warm: Sample, rng: np.random.Generator) -> list[Sample]:
-        """As `pilot`, given the draws of a like posterior. Climbs start from those that lie farthest apart."""
+        """As `pilot`, given the draws of a like posterior. Climbs start from those farthest apart."""
         steady = Reparameterisation.learnt(warm[:: -(-len(warm) // 400)]).steady()
         points = np.hstack([steady.points(warm)[:, : len(self.density.names)], warm.deviation])
         maxima = self._maxima(steady, np.empty((0, self.density.size)), warm[farthest(points, _WARM_CLIMBS)])
@@ -78,10 +81,12 @@ class Route:
         self, earlier: Sample, care: int, effort: Effort, chains: int, rng: np.random.Generator, task: str
     ) -> tuple[Trace, Reparameterisation]:
         """Chains under a reparameterisation learnt from `earlier` draws, which is returned too."""
-        reparam = Reparameterisation.learnt(earlier, CARE[care])
+        if care not in (known := _LEARNT.setdefault(earlier, {})):
+            reparam = Reparameterisation.learnt(earlier, CARE[care])
+            known[care] = reparam, np.clip(reparam.points(earlier).std(axis=0), 0.1, 3)
+        reparam, scales = known[care]
         function = self.density.function(self.program, reparam)
         starts = reparam.points(chain_starts(earlier, chains))
-        scales = np.clip(reparam.points(earlier).std(axis=0), 0.1, 3)
         return walnuts.run_chains(function, starts, scales, effort, rng, task), reparam
 
     def by_chain(self, trace: Trace, reparam: Reparameterisation) -> list[Sample]:

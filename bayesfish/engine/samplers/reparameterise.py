@@ -29,7 +29,7 @@ _NON_CENTRED = -200.0  # log P
 _MOST_DRAWS = 1500
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sample:
     """Draws of the unconstrained parameters, and of the parts of each latent state; each (draws, ...)."""
 

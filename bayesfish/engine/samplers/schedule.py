@@ -31,7 +31,7 @@ from bayesfish.results.notes import Kind, Note, as_notes
 _MOST_THINNING = 12  # every step of a run is in memory until it is thinned
 _MOST_GRADIENTS = 300  # for each draw kept, so that a hopeless fit gives up in reasonable time
 _AMPLE_ESS = 1500  # at which chance alone seldom lifts any of many R-hats over the limit
-_FOR_MEDIANS = 100, 1.05  # effective size and R-hat; a median is then known to an eighth of an SD
+_ROUGH = 100, 1.05  # effective size and R-hat; a median is then known to an eighth of an SD
 
 
 @dataclass(frozen=True)
@@ -67,12 +67,12 @@ def sample(
     warm: Sample | None = None,
     most_tries: int = 4,
     warm_peaks: int = 1,
-    for_medians: bool = False,
+    rough: bool = False,
 ) -> Run:
     """Draw from the posterior without the `held_out` observations.
 
-    `warm` draws, of a like posterior that has `warm_peaks`, take the pilot's place. A run `for_medians` gives
-    no intervals, and so may pass with fewer independent draws.
+    `warm` draws, of a like posterior that has `warm_peaks`, take the pilot's place. A `rough` run gives
+    a median or a score but no intervals, and so may pass with fewer independent draws.
     """
     total = density.log_posterior(held_out)
     route = (
@@ -98,7 +98,7 @@ def sample(
             kept, reparam, effort, divergences, tries, cautions=peaks.cautions(density) if peaks else ()
         )
         quantities = watched(run) if watched else _parameters(density, run)
-        failures, ess = _failures(run, quantities, peaks.failures() if peaks else [], for_medians)
+        failures, ess = _failures(run, quantities, peaks.failures() if peaks else [], rough)
         if not failures or draws * chains < LEAST_ESS:
             break
         divergent = divergences / (chains * effort.draws)
@@ -138,7 +138,7 @@ def _parameters(density: Density, run: Run) -> dict[str, np.ndarray]:
 
 
 def _failures(
-    run: Run, watched: Mapping[str, np.ndarray], known: list[str], for_medians: bool = False
+    run: Run, watched: Mapping[str, np.ndarray], known: list[str], rough: bool = False
 ) -> tuple[list[str], float]:
     """What is wrong with a run, starting with the `known` faults; and its least effective size."""
     chains, draws = run.trace["logp"].shape
@@ -153,7 +153,7 @@ def _failures(
     def named(poor: np.ndarray) -> str:
         return listing(dict.fromkeys(name.partition("[")[0] for name in names[poor]), 5)
 
-    least_ess, most_r_hat = _FOR_MEDIANS if for_medians else (LEAST_ESS, MOST_R_HAT)
+    least_ess, most_r_hat = _ROUGH if rough else (LEAST_ESS, MOST_R_HAT)
     failures = list(known)
     if (np.ptp(run.trace["logp"], axis=1) == 0).any():
         failures.append("A chain never moved, so it has not explored the possible values.")

@@ -15,7 +15,7 @@ CHAIN = np.dtype(
 )
 """A draw's orbit runs from `first` to `last`, and is being doubled by `made` states beyond its `edge`.
 
-Its `step` is the tuned `size`, jittered. The latest is split by `halvings`, or is being `retraced` with so many
-fewer. The `moving` state has `parts` of that step left to go, each of length `part`, and its energy has ranged
-from `low` to `high`. Before a draw is made, its row of `points` holds its momentum.
+Its `step` is the tuned `size`, jittered. The latest is split by `halvings`, or is being `retraced` with so
+many fewer. The `moving` state has `parts` of that step left to go, each of length `part`, and its energy has
+ranged from `low` to `high`. Before a draw is made, its row of `points` holds its momentum.
 """

@@ -1,7 +1,7 @@
 """Native code for a sparse Cholesky factor L, and for a density in the coordinates that it whitens.
 
-It is compiled and kept as `autodiff.kernel` is, and likewise takes four points at a time. Arrays are passed as
-their addresses. A matrix is stored as `Pattern` says, and a factor's diagonal holds 1 / L[i, i].
+It is compiled and kept as `autodiff.kernel` is, and likewise takes four points at a time. Arrays are passed
+as their addresses. A matrix is stored as `Pattern` says, and a factor's diagonal holds 1 / L[i, i].
 """
 
 from typing import Any

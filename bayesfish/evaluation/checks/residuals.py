@@ -129,8 +129,10 @@ def _quantile_residuals(
     for point in points:
         replicates = stacked(fit, evaluator.replicates(point[None], reparam, rng, _REPLICATES))[seen.index]
         scores.append(ndtri(quantile_of(values, replicates, ties)))
-        order = np.lexsort([rng.random(replicates.shape), replicates])
-        errors.append(ndtri((np.argsort(order) + 0.5) / _REPLICATES))
+        shuffled = rng.permuted(np.indices(replicates.shape)[1], axis=1)  # so that ties fall at random
+        order = np.take_along_axis(shuffled, np.take_along_axis(replicates, shuffled, 1).argsort(), 1)
+        errors.append(np.empty(replicates.shape))
+        np.put_along_axis(errors[-1], order, ndtri((np.arange(_REPLICATES) + 0.5) / _REPLICATES), 1)
     return np.transpose(scores), np.corrcoef(np.hstack(errors))
 
 
