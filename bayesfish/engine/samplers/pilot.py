@@ -1,6 +1,7 @@
 """Short chains and a wide search, which find the posterior's peaks before it is sampled in earnest."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -29,6 +30,14 @@ _WARM_CLIMBS = 8
 _LEARNT: "WeakKeyDictionary[Sample, dict[int, tuple[Reparameterisation, np.ndarray]]]" = WeakKeyDictionary()
 
 
+class Pilot(NamedTuple):
+    """Rough draws of each peak, heaviest first; the `CARE` that they need; and steps a draw."""
+
+    peaks: list[Sample]
+    care: int
+    steps: float
+
+
 @dataclass(frozen=True)
 class Route:
     """How a posterior is explored, with the log density `program`. A sparse one has its own route."""
@@ -36,8 +45,8 @@ class Route:
     density: Density
     program: Program
 
-    def pilot(self, rng: np.random.Generator) -> tuple[list[Sample], int]:
-        """Rough draws of each peak that has weight, heaviest first, and the care that they call for."""
+    def pilot(self, rng: np.random.Generator) -> Pilot:
+        """From the priors alone."""
         density = self.density
         drawn = draw_from(density.graph.priors, 256, rng)
         supports = dict(zip(density.names, density.supports, strict=True))
@@ -58,13 +67,15 @@ class Route:
             )
         starts = points[np.resize(usable[np.argsort(-values[usable])], 4)]
         trace = nuts.run_chains(function, starts, _FINDING, rng, "Finding the posterior")
-        chains, strays, care = self._mapped(*self._highest(trace, reparam), rng)
+        chains, strays, care, steps = self._mapped(*self._highest(trace, reparam), rng)
         (rng,) = rng.spawn(1)  # so that a search that finds nothing changes no draw
         wide = _dispersed(len(free), density.states, rng)
         dispersed = Sample.joined([density.sample_at(wide, reparam), *strays])
         steady = Reparameterisation.learnt(Sample.joined(chains)).steady()
         known = steady.points(Sample.joined([chain[-1:] for chain in chains]))
-        return self._explored(steady, self._maxima(steady, known, dispersed), chains, care, rng)
+        return Pilot(
+            *self._explored(steady, self._maxima(steady, known, dispersed), chains, care, rng), steps
+        )
 
     def peaks_near(self, warm: Sample, rng: np.random.Generator) -> list[Sample]:
         """As `pilot`, given the draws of a like posterior. Climbs start from those farthest apart."""
@@ -100,8 +111,8 @@ class Route:
 
     def _mapped(
         self, chains: list[Sample], strays: list[Sample], rng: np.random.Generator
-    ) -> tuple[list[Sample], list[Sample], int]:
-        """Better `chains`, the `strays` with any more that are left behind, and the care needed.
+    ) -> tuple[list[Sample], list[Sample], int, float]:
+        """Better `chains`, the `strays` with any more that are left behind, the care needed, and the steps a draw.
 
         Each run learns from the last, until a draw takes few steps, or not many and hardly fewer than before.
         """
@@ -116,7 +127,7 @@ class Route:
                     break
             elif steps < _FEW_STEPS or before * 0.8 < steps < _MANY_STEPS:
                 break
-        return chains, strays, care
+        return chains, strays, care, steps
 
     def _maxima(self, reparam: Reparameterisation, known: np.ndarray, starts: Sample) -> np.ndarray:
         density = self.density
@@ -147,7 +158,7 @@ class Route:
             trace = nuts.run_chains(function, maximum[None], effort, rng, "Trying another peak")
             (visit,) = self.by_chain(trace, reparam)
             if all(apart(visit, chain) for chain in chains):
-                more, _, needed = self._mapped([visit], [], rng)
+                more, _, needed, _ = self._mapped([visit], [], rng)
                 chains, most_care = chains + more, max(most_care, needed)
         peaks = self.peaks_among(chains, rng)
         return peaks, most_care if len(peaks) > 1 else care

@@ -25,7 +25,7 @@ from bayesfish.engine.samplers.modes import Peaks
 from bayesfish.engine.samplers.nuts import STATISTICS, Effort, Trace
 from bayesfish.engine.samplers.pilot import CARE, Route
 from bayesfish.engine.samplers.reparameterise import Reparameterisation, Sample
-from bayesfish.engine.sparse.route import route_for
+from bayesfish.engine.sparse.route import piloted, route_for
 from bayesfish.results.notes import Kind, Note, as_notes
 
 _MOST_THINNING = 12  # every step of a run is in memory until it is thinned
@@ -79,7 +79,7 @@ def sample(
         route_for(density, total, warm, rng) if warm_peaks == 1 else Route(density, density.program([total]))
     )
     if warm is None:
-        earlier, care = route.pilot(rng)
+        route, (earlier, care, _) = piloted(route, total, rng)
     else:
         earlier, care = route.peaks_near(warm, rng) if warm_peaks > 1 else [warm], 0
     thin = 1

@@ -20,9 +20,13 @@ _MOST_COLOURS = 0.5  # for each state
 
 
 def is_large(density: Density) -> bool:
-    """Whether a model may be worth trying as a sparse one. Constraints make walls, which need the pilot."""
-    plain = not (density.obstacle or density.is_constrained)
-    return density.size > density.states >= LEAST_STATES and plain
+    """Whether a model is worth trying as a sparse one from the start."""
+    return density.states >= LEAST_STATES and _is_plain(density)
+
+
+def _is_plain(density: Density) -> bool:
+    """Constraints make walls, which need the pilot."""
+    return density.size > density.states > 1 and not (density.obstacle or density.is_constrained)
 
 
 class Centred:
@@ -47,15 +51,19 @@ class Centred:
 
     @classmethod
     def if_sparse(cls, density: Density, total: Scalar, rough: Sample) -> "Centred | None":
-        if not is_large(density) or not np.isfinite(rough.states).all():
+        centred = cls.if_possible(density, total, rough) if is_large(density) else None
+        return centred if centred and len(centred.pattern.nudges) <= _MOST_COLOURS * density.states else None
+
+    @classmethod
+    def if_possible(cls, density: Density, total: Scalar, rough: Sample) -> "Centred | None":
+        if not _is_plain(density) or not np.isfinite(rough.states).all():
             return None
         # `whitened` undoes only the funnels of parameters. Partial centring also undoes those of states, as
         # where each group drifts with its own SD.
         masks = dependence(density.tape, [state.coordinate for state in density.state_terms])
         if any(masks[operand(state.sigma)[0]] for state in density.state_terms):
             return None
-        centred = cls(density, total, rough)
-        return centred if len(centred.pattern.nudges) <= _MOST_COLOURS * density.states else None
+        return cls(density, total, rough)
 
     def function(self, outputs: Iterable[Scalar], centre: np.ndarray, root: np.ndarray) -> Function:
         """Of z and the states, where the unconstrained parameters are `centre + z @ root`."""

@@ -10,7 +10,7 @@ from bayesfish.engine.autodiff.tape import Scalar
 from bayesfish.engine.density import Density
 from bayesfish.engine.samplers import walnuts
 from bayesfish.engine.samplers.nuts import Effort, Trace
-from bayesfish.engine.samplers.pilot import Route, chain_starts
+from bayesfish.engine.samplers.pilot import Pilot, Route, chain_starts
 from bayesfish.engine.samplers.reparameterise import Reparameterisation, Sample
 from bayesfish.engine.sparse.centred import Centred, is_large
 from bayesfish.engine.sparse.marginal import Marginal, slopes_along
@@ -18,6 +18,8 @@ from bayesfish.engine.sparse.squares import Squares
 from bayesfish.engine.sparse.whitened import Whitened
 
 _ROUGH_DRAWS = 400
+_SLOW, _DEARER = 30, 2.5  # steps a draw at which whitening is worth a try, and how much more its steps cost
+_MOST_COLOURS = 100
 
 
 @dataclass(frozen=True)
@@ -27,9 +29,9 @@ class SparseRoute(Route):
     centred: Centred
     rough: Sample
 
-    def pilot(self, rng: np.random.Generator) -> tuple[list[Sample], int]:
-        chains, _, care = self._mapped([self.rough], [], rng)
-        return [Sample.joined(chains)], care
+    def pilot(self, rng: np.random.Generator) -> Pilot:
+        chains, _, care, steps = self._mapped([self.rough], [], rng)
+        return Pilot([Sample.joined(chains)], care, steps)
 
     def peaks_among(self, chains: list[Sample], rng: np.random.Generator) -> list[Sample]:
         return [Sample.joined(chains)]
@@ -66,6 +68,19 @@ def route_for(density: Density, total: Scalar, warm: Sample | None, rng: np.rand
             if rough is not None:
                 return SparseRoute(density, program, centred, rough)
     return Route(density, program)
+
+
+def piloted(route: Route, total: Scalar, rng: np.random.Generator) -> tuple[Route, Pilot]:
+    """`route` and its pilot. Where that has one peak but is slow, the sparse route is tried as well."""
+    found = route.pilot(rng)
+    if isinstance(route, SparseRoute) or len(found.peaks) > 1 or found.steps < _SLOW:
+        return route, found
+    centred = Centred.if_possible(route.density, total, found.peaks[0])
+    if centred is None or len(centred.pattern.nudges) > _MOST_COLOURS:
+        return route, found
+    rival = SparseRoute(route.density, route.program, centred, found.peaks[0])
+    again = rival.pilot(rng)
+    return (rival, again) if _DEARER * again.steps < found.steps and not again.care else (route, found)
 
 
 def _at_medians(density: Density) -> Sample:
