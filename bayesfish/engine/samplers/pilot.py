@@ -26,6 +26,7 @@ _MAPPING = Effort(
 _MOST_MAPPINGS, _FEW_STEPS, _MANY_STEPS = 5, 20, 40
 _CLIMBS = 48
 _WARM_CLIMBS = 8
+_MOST_SEARCHED = 1000  # coordinates, beyond which short climbs find nothing, and weighing a hill is dear
 # By the draws that it was learnt from, and the care: every refit for LOO starts from the same draws.
 _LEARNT: "WeakKeyDictionary[Sample, dict[int, tuple[Reparameterisation, np.ndarray]]]" = WeakKeyDictionary()
 
@@ -68,6 +69,8 @@ class Route:
         starts = points[np.resize(usable[np.argsort(-values[usable])], 4)]
         trace = nuts.run_chains(function, starts, _FINDING, rng, "Finding the posterior")
         chains, strays, care, steps = self._mapped(*self._highest(trace, reparam), rng)
+        if density.size > _MOST_SEARCHED:
+            return Pilot(self.peaks_among(chains, rng), care, steps)
         (rng,) = rng.spawn(1)  # so that a search that finds nothing changes no draw
         wide = _dispersed(len(free), density.states, rng)
         dispersed = Sample.joined([density.sample_at(wide, reparam), *strays])
@@ -112,7 +115,7 @@ class Route:
     def _mapped(
         self, chains: list[Sample], strays: list[Sample], rng: np.random.Generator
     ) -> tuple[list[Sample], list[Sample], int, float]:
-        """Better `chains`, the `strays` with any more that are left behind, the care needed, and the steps a draw.
+        """Better `chains`, the `strays` with any more left behind, the care needed, and the steps a draw.
 
         Each run learns from the last, until a draw takes few steps, or not many and hardly fewer than before.
         """
