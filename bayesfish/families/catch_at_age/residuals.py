@@ -22,6 +22,7 @@ from bayesfish.families.catch_at_age.setup import Setup
 
 _STEP = 1e-6
 _VAGUE = 10.0  # SD of the first year's states
+_LEAST_FISH = 10  # that a composition must have left, for the next age to have a residual
 _AT_ONCE = 200  # states moved, which bounds the memory
 
 
@@ -94,9 +95,10 @@ class _Normal(NamedTuple):
 
 
 def _observations(history: History) -> Iterator[_Normal]:
-    """Logarithms, or for a composition the square roots r of all its shares but the last.
+    """Logarithms; or for a composition, each age's share p of the n fish that are at least so old.
 
-    Those of a sample of effective size n are nearly normal, with the covariance (I - r r') / 4n.
+    These are binomial in turn (Trijoulet et al. 2023), so asin(sqrt(p)) is nearly normal with the variance
+    1 / 4n. A Dirichlet with the concentration c among those ages multiplies that by (n + c) / (1 + c).
     """
     setup = history.setup
     for role, cells in setup.lognormal.items():
@@ -113,10 +115,13 @@ def _observations(history: History) -> Iterator[_Normal]:
             yield _Normal(
                 cells.assign(value=np.log(sums), age=np.nan)[last], np.log(numbers.sum(axis=1)), variances
             )
+        found = (cells["value"] / sums).to_numpy().reshape(numbers.shape[:2])
+        left, older = (np.cumsum(x[:, ::-1], axis=1)[:, ::-1] for x in (found, numbers))
+        fish = n[:, None] * left
+        kept, inflation = (fish >= _LEAST_FISH) & ~last.to_numpy().reshape(fish.shape), np.ones(fish.shape)
         if (theta := setup.value(history.p, row, 0, "theta")) is not None:
-            n = (1 + theta * n) / (1 + theta)
-        roots = np.sqrt(numbers / numbers.sum(axis=1, keepdims=True))[:, :-1]
-        errors = (np.eye(roots.shape[1]) - roots[..., :1] * roots[:, None, :, 0]) / (4 * n[:, None, None])
-        yield _Normal(
-            cells.assign(value=np.sqrt(cells["value"] / sums))[~last], np.concatenate(roots), errors
-        )
+            concentration = theta * n[:, None] * older[..., 0] / older[:, :1, 0]
+            inflation = (fish + concentration) / (1 + concentration)
+        seen, expected = (np.arcsin(np.sqrt(x[kept] / y[kept])) for x, y in ((found, left), (numbers, older)))
+        variances = inflation[kept] / (4 * fish[kept])
+        yield _Normal(cells[kept.ravel()].assign(value=seen), expected, variances[:, None, None])

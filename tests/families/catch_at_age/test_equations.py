@@ -154,13 +154,15 @@ def test_a_forecast_from_a_year_with_only_a_survey_starts_at_its_fitted_SSB():
     np.testing.assert_allclose(paths["SSB"][1], weights[AGES][-5:].mean().to_numpy() * MATURITY @ N)
 
 
-@pytest.mark.parametrize("composition", ["none", pytest.param("multinomial", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("composition", ["none", "multinomial", "dirichlet-multinomial"])
 def test_one_step_ahead_residuals_are_standard_normal_under_the_true_model(composition):
-    priors = NARROW | {"sigma_process": 0.1, "rho_F": 0.7}
+    priors = NARROW | {"sigma_process": 0.1, "rho_F": 0.7, "q": "LogNormal(median=0.01, sigma=1)"}
+    priors |= {"theta": 0.5} if composition.startswith("dirichlet") else {}
     model = bf.CatchAtAge(composition=composition, sample_size=500, priors=priors)
     simulator, points, draws = drawn(model, size=10)
     residuals = []
     for n, table in enumerate(simulator.tables(points, np.random.default_rng(2))):
+        assert all(fleet.seen.all() for fleet in model.setup(table).fleets)  # so each q keeps its age
         residuals += [*one_step_ahead(model.setup(table), arrays(draws.isel(draw=[n])))["residual"]]
     error = 3.3 / np.sqrt(len(residuals))
     assert len(residuals) > 800 and stats.kstest(residuals, "norm").pvalue > 0.001
