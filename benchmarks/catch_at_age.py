@@ -1,17 +1,17 @@
 """North Sea cod and herring beside the plain PyMC script of the albacore, and cod's retrospective bias."""
 
 import logging
-import sys
-import tempfile
 from collections.abc import Iterator
 
 import numpy as np
 
 import bayesfish as bf
 from bayesfish.engine.density import Density
+from bayesfish.engine.sparse.route import route_for
+from bayesfish.engine.sparse.whitened import Whitened
 from bayesfish.fitting.inputs import prepare
 from bayesfish.tables.read import Reading
-from benchmarks.harness import COMMAND, Result, process, seconds, shared
+from benchmarks.harness import COMMAND, Result, process, script_seconds, seconds, shared
 
 HERRING = ["F_correlation=common", "spawning_time=0.67", "fbar_ages=2-6", "index_timing.HERAS=0.55"]
 HERRING += ["index_timing.IBTS_Q1=0.125", "index_timing.IBTS0=0.125"]
@@ -21,12 +21,10 @@ SAM_RHO = {"recruitment": -0.075, "SSB": -0.014, "Fbar": 0.109}
 def measure() -> Iterator[Result]:
     logging.getLogger("bayesfish").setLevel(logging.ERROR)
     folder = shared("data/ages/nscod_lowestoft")
-    script = [sys.executable, shared("baselines/albacore_pymc.py"), shared("data/biomass/pol_albacore.csv")]
     cod = [*COMMAND, "fit", "catch-at-age", folder, "--set=sam_config=model.cfg"]
     files = [path for path in sorted(folder.parent.glob("nsherring_*.csv")) if "_sam_" not in path.name]
     herring = [*COMMAND, "fit", "catch-at-age", *files, *(f"--set={option}" for option in HERRING)]
-    with tempfile.TemporaryDirectory() as cache:
-        peer = min(process(script, PYTENSOR_FLAGS=f"base_compiledir={cache}")[0] for _ in range(2))
+    peer = script_seconds()
     process([*cod, "--method=ml"])  # which warms our own cache
     # A command fails, and so stops the benchmark, unless its fit is ok.
     for work, command, most in (
@@ -50,8 +48,9 @@ def measure() -> Iterator[Result]:
 
 
 def _gradient_seconds(folder: object, first: int) -> float:
+    """Of one of the sampler's gradients, with its Cholesky factor."""
     model = bf.CatchAtAge(sam_config="model.cfg")
     density = Density(model.graph(*prepare(model, folder, Reading(where=f"year>={first}"))))  # type: ignore[arg-type]
-    function = density.function(density.program([density.log_posterior()]), density.plain)
-    points = np.random.default_rng(1).normal(0, 0.01, (200, density.size))
+    route = route_for(density, density.log_posterior(), None, rng := np.random.default_rng(1))
+    function, points = Whitened(route._squares, route.rough), rng.standard_normal((200, density.size))
     return seconds(lambda: function.with_gradient(points), 10) / len(points)

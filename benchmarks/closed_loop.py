@@ -10,7 +10,7 @@ import numpy as np
 
 import bayesfish as bf
 from benchmarks.albacore import PRIORS
-from benchmarks.harness import COMMAND, Result, process, seconds, shared
+from benchmarks.harness import COMMAND, Result, process, script_seconds, seconds, shared
 
 YEARS, PATHS, FPROXY = 30, 1000, 0.6
 RULES = ("2-over-3", "rb", "chr", "Islope1", "Itarget1")
@@ -98,7 +98,7 @@ def measure() -> Iterator[Result]:
         yield Result(f"{work}, peak GiB", process([sys.executable, "-c", script, saved])[1], 1)
         flags = f"--years={YEARS}", "--draws=500", f"--scenario={UPDATING}", f"--risk={RISK}"
         own, memory = process([*COMMAND, "forecast", saved, *flags])
-    peer = min(process([sys.executable, shared("baselines/albacore_pymc.py"), data])[0] for _ in range(2))
+    peer = script_seconds()
     work = f"500 paths by {YEARS} years with an updated posterior, the command"
     yield Result(f"{work} / PyMC script", own / peer, 1, detail=f"{own:.1f} s, {peer:.1f} s")
     yield Result(f"{work}, peak GiB", memory, 1)

@@ -1,4 +1,7 @@
-"""The gradient of large vectorised models, beside PyTensor's Numba code for the same `pm.Model`."""
+"""The gradient of large vectorised models, beside PyTensor's Numba code for the same `pm.Model`.
+
+Ours is timed as the sampler calls it, with a point for each of four chains, and is given for each point.
+"""
 
 from collections.abc import Iterator
 from typing import Any, ClassVar

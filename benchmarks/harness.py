@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
@@ -70,3 +71,10 @@ def process(command: Sequence[object], **environment: str) -> tuple[float, float
     if int(status):
         raise subprocess.CalledProcessError(int(status), words)
     return float(wall), int(peak) / 2 ** (30 if sys.platform == "darwin" else 20)
+
+
+@cache
+def script_seconds() -> float:
+    """The wall time of the plain PyMC script of the albacore, once its compiled code is cached."""
+    script = [sys.executable, shared("baselines/albacore_pymc.py"), shared("data/biomass/pol_albacore.csv")]
+    return min(process(script)[0] for _ in range(3))

@@ -1,21 +1,15 @@
-"""Hierarchical fits against plain PyMC scripts of the same models, each as a whole process on the same file.
+"""Hierarchical fits beside the plain PyMC script. All but the 19 Alaskan lakes are simulated."""
 
-All but the 19 Alaskan lakes are simulated. Run as a script, with a model's name and a file, it is that peer.
-"""
-
-import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import COMMAND, Result, process, shared
+from benchmarks.harness import COMMAND, Result, process, script_seconds, shared
 
-OPTIONS = {
-    "growth": ["--by", "lake", "--set", "error=lognormal"],
-    "recruitment": ["--by", "stock_name", "--set", "autocorrelation=false"],
-}
+GROWTH, RICKER = "growth --by=lake --set=error=lognormal", "recruitment --by=stock_name"
 
 
 def lakes(count: int, fish: int = 50) -> pd.DataFrame:
@@ -46,74 +40,36 @@ def stocks(count: int = 50, years: int = 40) -> pd.DataFrame:
     return pd.DataFrame(places | {"spawners": spawners.ravel(), "recruits": recruits.ravel()})
 
 
-def plain_pymc(family: str, path: str) -> None:
-    """What an ecologist would write: non-centred effects, one error SD, and PyMC's own sampler."""
-    import pymc as pm
-
-    data = pd.read_csv(path)
-    group, names = pd.factorize(data.iloc[:, 0])
-
-    def effect(name: str, mean: float, spread: float) -> object:
-        centre, sd = pm.Normal(f"mean_{name}", mean, spread), pm.HalfNormal(f"sd_{name}", spread)
-        return (centre + sd * pm.Normal(f"z_{name}", shape=len(names)))[group]
-
-    with pm.Model():
-        if family == "growth":
-            years = pm.math.maximum(data["age"].to_numpy() - effect("t0", -1, 2), 1e-3)
-            mu = effect("Linf", 6.4, 0.6) + pm.math.log(
-                1 - pm.math.exp(-pm.math.exp(effect("K", -2, 1)) * years)
-            )
-        else:
-            stock, usual = data["spawners"].to_numpy(), data.groupby(group)["spawners"].mean().to_numpy()
-            mu = (
-                np.log(stock)
-                + effect("alpha", 1, 1.5)
-                - pm.LogNormal("beta", -np.log(usual), 1.5)[group] * stock
-            )
-        observed = data["length_mm" if family == "growth" else "recruits"]
-        pm.LogNormal("y", mu, pm.HalfNormal("sigma", 1), observed=observed)
-        pm.sample(1000, chains=4, random_seed=1, progressbar=False)
-
-
-def measure() -> list[Result]:
-    results = []
+def measure() -> Iterator[Result]:
+    alaska = shared("data/life_history/alaska_lake_trout_length_at_age.csv")
+    peer = script_seconds()
     with tempfile.TemporaryDirectory() as folder:
 
         def saved(frame: pd.DataFrame, name: str) -> Path:
             frame.to_csv(path := Path(folder, name), index=False)
             return path
 
-        def ours(family: str, path: Path) -> tuple[float, float]:
-            return process([*COMMAND, "fit", family, path, "--hierarchical", *OPTIONS[family]])
+        def ours(path: Path, arguments: str) -> tuple[float, float]:
+            family, *options = arguments.split()
+            return process([*COMMAND, "fit", family, path, "--hierarchical", *options])
 
-        cases = {
-            "19 lakes' growth": (
-                "growth",
-                shared("data/life_history/alaska_lake_trout_length_at_age.csv"),
-                2,
+        broods, times = saved(stocks(), "stocks.csv"), []
+        for name, path, arguments, most in (
+            ("19 lakes' growth", alaska, GROWTH, 2),
+            ("200 simulated lakes by 50 fish", saved(lakes(200), "lakes.csv"), GROWTH, 10),
+            (
+                "50 simulated stocks by 40 years of Ricker",
+                broods,
+                f"{RICKER} --set=autocorrelation=false",
+                10,
             ),
-            "200 simulated lakes by 50 fish": ("growth", saved(lakes(200), "lakes.csv"), 10),
-            "50 simulated stocks by 40 years of Ricker": ("recruitment", saved(stocks(), "stocks.csv"), 10),
-        }
-        times = []
-        for name, (family, path, most) in cases.items():
-            (wall, peak), (peer, _) = (
-                ours(family, path),
-                process([sys.executable, "-m", __name__, family, path]),
+            ("the same with the default drift and autocorrelation", broods, RICKER, 10),
+        ):
+            wall, peak = ours(path, arguments)
+            yield Result(
+                f"Pooling: {name} / PyMC script", wall / peer, most, detail=f"{wall:.0f} s, {peer:.1f} s"
             )
-            detail = f"{wall:.0f} s and {peer:.0f} s"
-            results.append(
-                Result(f"Pooling: {name}, time over plain PyMC's", wall / peer, most, detail=detail)
-            )
-            results.append(Result(f"Pooling: {name}, peak GiB", peak, 2))
+            yield Result(f"Pooling: {name}, peak GiB", peak, 2)
             times.append(wall)
-        few, _ = ours("growth", saved(lakes(20), "few.csv"))
-    detail = f"{times[1]:.0f} s and {few:.0f} s"
-    return [
-        *results,
-        Result("Pooling: time for 200 lakes over that for 20", times[1] / few, 15, detail=detail),
-    ]
-
-
-if __name__ == "__main__":
-    plain_pymc(*sys.argv[1:])
+        few, _ = ours(saved(lakes(20), "few.csv"), GROWTH)
+    yield Result("Pooling: 200 lakes / 20", times[1] / few, 15, detail=f"{times[1]:.0f} s, {few:.0f} s")

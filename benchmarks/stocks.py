@@ -4,7 +4,6 @@ It takes many minutes, so it is not among those that run together.
 """
 
 import argparse
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -12,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 
-from benchmarks.harness import COMMAND, Result, process, shared
+from benchmarks.harness import COMMAND, Result, script_seconds, shared
 
 
 def cmsy_table(name: str) -> pd.DataFrame:
@@ -35,8 +34,7 @@ def _gib(each: psutil.Process) -> float:
 
 
 def unattended(catches: pd.DataFrame) -> None:
-    script = [sys.executable, shared("baselines/albacore_pymc.py"), shared("data/biomass/pol_albacore.csv")]
-    peer = min(process(script)[0] for _ in range(2))
+    peer = script_seconds()
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as printed:
         catches.to_csv(path := Path(folder, "stocks.csv"), index=False)
         options = ["--by", "Stock", "--missing", "index=0", "--format", "csv"]

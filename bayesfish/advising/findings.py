@@ -44,7 +44,7 @@ def fit_advice(basis: Basis) -> Advice:
     return Advice(
         sentence,
         goal=" ".join(note for note in fit.table.notes if note.subject == ASSUMED),
-        reasons=[f"That is under {leader}.", *reasons] if reasons else [],
+        reasons=[f"That is under the leading hypothesis, {leader}.", *reasons] if reasons else [],
         status=rest[:_MOST_LINES],
         options=pd.DataFrame(
             rows, columns=["Quantity", "Value" if basis.certain else "Median (95% interval)"]

@@ -272,7 +272,7 @@ class CompiledFunction:
         return extended
 
     def _called(self, size: int, point: int, gradient: int, result: int, job: int) -> int:
-        """The kernel's C interface, by which both samplers call."""
+        """The kernel's C interface, by which the samplers call."""
         count = ctypes.c_int64.from_address(job).value
         points = np.frombuffer(ctypes.string_at(point, 8 * size * count)).reshape(count, size)
         values, slopes = self.with_gradient(points)

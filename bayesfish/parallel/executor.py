@@ -27,10 +27,10 @@ def workers(where: Any) -> Iterator[None]:
 
     Notes
     -----
-    A single fit runs its chains in threads, and many fits go to processes with one thread each. By default
-    these start only once the work shows that they would pay. They end after five idle minutes, and Windows
-    allows at most 60. A fit that has ended three workers is given up. A script needs no main guard, unless
-    it starts Dask's own `LocalCluster`.
+    A single fit uses one core for every four chains, and many fits go to processes with one thread each.
+    These start at once for a study, and otherwise only when the work shows that they would pay. They end
+    after five idle minutes, and Windows allows at most 60. A fit that has ended three workers is given up. A
+    script needs no main guard, unless it starts Dask's own `LocalCluster`.
 
     Examples
     --------

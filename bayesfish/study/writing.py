@@ -17,10 +17,10 @@ _RIVALS = {
 }
 
 _RATES = {
-    "both_vary": {"survival": "time", "capture": "time"},
-    "survival_varies": {"survival": "time", "capture": "constant"},
-    "capture_varies": {"survival": "constant", "capture": "time"},
-    "both_constant": {"survival": "constant", "capture": "constant"},
+    "yearly-rates": {"survival": "time", "capture": "time"},
+    "yearly-survival": {"survival": "time", "capture": "constant"},
+    "yearly-capture": {"survival": "constant", "capture": "time"},
+    "constant-rates": {"survival": "constant", "capture": "constant"},
 }
 
 _GOALS = {

@@ -15,9 +15,10 @@ from bayesfish.families.registry import FAMILIES
 from bayesfish.fitting import netcdf
 from bayesfish.fitting.encoding import described
 from bayesfish.fitting.migration import upgraded
+from bayesfish.fitting.result import members
 
 CARP = Path(__file__).parents[2] / "data" / "clear_lake_carp.csv"
-FORMAT_1 = Path(__file__).with_name("format_1")
+FORMAT_1, FORMAT_2 = (Path(__file__).with_name(f"format_{number}") for number in (1, 2))
 
 
 @pytest.fixture(scope="module")
@@ -199,6 +200,24 @@ def test_a_fit_in_format_1_still_opens_whole(family):
     )
     assert set(fit.priors) == {name for each in fit.model.parameters(fit.table) for name in each.elements}
     assert len(fit.summary()) and fit.findings()
+
+
+@pytest.mark.parametrize("name", [path.stem for path in sorted(FORMAT_2.glob("*.nc"))])
+def test_a_fit_in_format_2_still_opens_whole(name, caplog):
+    """Nor are these, whose data are simulated."""
+    whole = bf.load(FORMAT_2 / f"{name}.nc")
+    recorded = pd.read_csv(FORMAT_2 / "medians.csv", keep_default_na=False).query("file == @name")
+    assert set(recorded["group"]) == {group or "" for group in members(whole)} and len(whole.summary())
+    for group, fit in members(whole).items():
+        own = recorded[recorded["group"] == (group or "")]
+        assert [np.median(fit.element(n)) for n in own["name"]] == pytest.approx(list(own["median"]))
+        assert set(fit.priors) == {n for each in fit.model.parameters(fit.table) for n in each.elements}
+        assert fit.findings() and fit.replicates.sizes.get("draw") in (None, fit.draws.sizes["draw"])
+    assert "cannot be worked out again" not in caplog.text  # as the thinned predictions of `growth` must be
+
+
+def test_every_family_has_a_saved_fit_in_todays_format():
+    assert netcdf.FORMAT == 2 and set(FAMILIES) <= {path.stem for path in FORMAT_2.glob("*.nc")}
 
 
 @pytest.mark.parametrize(
