@@ -22,8 +22,8 @@ def fit(walk, levels):
     return bf.fit(walk(), levels)
 
 
-def test_the_posterior_is_quadratures(fit, levels, kalman):
-    steps = np.linspace(-5, 5, 61)
+def test_the_posterior_is_quadratures(walk, levels, kalman):
+    fit, steps = bf.fit(walk(), levels, draws=4000), np.linspace(-5, 5, 61)
     grid = np.meshgrid(0.2 + 0.1 * steps, 0.3 * np.exp(0.5 * steps), 0.3 * np.exp(0.5 * steps))
     prior = stats.norm.logpdf([grid[0], np.log(grid[1] / 0.3) / 0.5, np.log(grid[2] / 0.3) / 0.5]).sum(axis=0)
     weights = special.softmax(kalman(levels["level"], *grid).sum(axis=0) + prior)
