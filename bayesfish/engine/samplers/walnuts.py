@@ -35,13 +35,16 @@ def run_chains(
     for name, value in (settings | {"size": 0.8 * n**-0.25}).items():  # suits normals
         chains[name] = value
     scales, seeds = np.array(scales, np.float64), rng.integers(2**62, size=count)
+    # Before any thread starts: two that made the kernel's code or arrays at once would free each other's.
+    heights, slopes = function.with_gradient(starts)
+    kernel()
 
     def run(own: slice, going: Callable[[], bool]) -> None:
         together, uniforms = chains[own], _randomised(seeds[own], points[own], effort.depth)
         orbits = np.empty((len(together), 2 << effort.depth, 3 * n + 2))
         states = orbits[:, 1 << effort.depth]
         states[:, :n] = starts[own]
-        states[:, 3 * n], states[:, 2 * n : 3 * n] = function.with_gradient(starts[own])
+        states[:, 3 * n], states[:, 2 * n : 3 * n] = heights[own], slopes[own]
         arrays = {"orbit": orbits, "points": points[own], "uniforms": uniforms, "statistics": statistics[own]}
         for name, rows in (arrays | {"scales": [scales]}).items():
             together[name] = [row.ctypes.data for row in rows]
