@@ -43,7 +43,7 @@ def _normal_scores(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     flat = draws.reshape(len(draws), -1).astype(float, copy=False)
     size, (bulk, tail) = flat.shape[1], np.empty((2, *flat.shape))
     for row, values in enumerate(flat):
-        order = _order(values - values[0])
+        order = _order(values)
         ordered = values[order]
         bulk[row][order] = _in_order(ordered)
         distances = np.abs(ordered - (ordered[(size - 1) // 2] + ordered[size // 2]) / 2)
@@ -57,7 +57,9 @@ def _order(values: np.ndarray) -> np.ndarray:
     last_bits = (1 << len(values).bit_length()) - 1
     keys = (values.view(np.int64) & ~last_bits) | np.arange(len(values))
     keys.view(np.float64).sort()
-    return np.asarray(keys & last_bits)
+    order = keys & last_bits
+    ordered = values[order]  # out of order only if some differ in no other bits
+    return values.argsort() if (ordered[1:] < ordered[:-1]).any() else np.asarray(order)
 
 
 def _in_order(ordered: np.ndarray) -> np.ndarray:
