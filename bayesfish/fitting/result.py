@@ -17,7 +17,7 @@ from bayesfish.fitting import netcdf
 from bayesfish.fitting.arrays import Arrays, Groups, pooled
 from bayesfish.fitting.encoding import described, encode, note_records
 from bayesfish.fitting.interop import with_aliases
-from bayesfish.fitting.summary import centred_on, element, selected, summarise
+from bayesfish.fitting.summary import element, selected, summarise
 from bayesfish.fitting.thinning import restored, thinned
 from bayesfish.model.base import Model
 from bayesfish.model.parameters import Priors
@@ -172,8 +172,7 @@ class Fit:
         """The answer, in plain sentences."""
         if self.settings.get("pooled_only"):
             return []
-        estimate = self._groups["estimate"] if self.method == "ml" else xr.Dataset()
-        return list(as_notes(self.model.findings(self.table, centred_on(estimate, self.draws)), Kind.FINDING))
+        return list(as_notes(self.model.findings(self.table, self.draws), Kind.FINDING))
 
     def build(self) -> Any:
         """The plain `pm.Model` that was fitted."""

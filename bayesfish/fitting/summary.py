@@ -89,22 +89,6 @@ def summarise(
     return frame
 
 
-def centred_on(estimate: xr.Dataset, draws: xr.Dataset) -> xr.Dataset:
-    """`draws` whose medians are the `estimate`, so that a sentence agrees with the summary.
-
-    Only the draws between the two are moved, which leaves the intervals as they were.
-    """
-    moved = {}
-    for name in estimate.data_vars.keys() & draws.data_vars.keys():
-        values = draws[name].to_numpy()
-        best = estimate[name].sel(statistic=["value"]).transpose(*draws[name].dims[:-1], ...).to_numpy()
-        low, high = (np.quantile(values, 0.5, -1, method=way, keepdims=True) for way in ("lower", "higher"))
-        between = (values >= np.minimum(low, best)) & (values <= np.maximum(high, best))
-        inner = between.mean(axis=-1, keepdims=True) < 0.4  # not so for an estimate at its limit
-        moved[name] = draws[name].copy(data=np.where(between & inner, best, values))
-    return draws.assign(moved) if moved else draws
-
-
 def _statistics(values: np.ndarray, probabilities: Sequence[float]) -> list[float]:
     values = values[~np.isnan(values)]
     if not values.size:

@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Generator, Hashable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from numbers import Integral
 from typing import Any
 
@@ -52,11 +52,11 @@ def cores() -> int:
     return min(where, _available()) if isinstance(where, int) else _available()
 
 
-def expect(tasks: int, modules: Sequence[str]) -> None:
-    """Start local workers now, for so many `tasks` that need `modules`, unless they would run elsewhere."""
+def expecting(tasks: int, modules: Sequence[str]) -> AbstractContextManager[None]:
+    """Local workers start during this block, for so many `tasks` that need `modules`, if any are wanted."""
     where = _chosen() or local.usable_cores()
-    if isinstance(where, int) and min(where, tasks) > 1:
-        local.start(min(where, tasks), modules)
+    size = min(where, tasks) if isinstance(where, int) else 0
+    return local.starting(size, modules) if size > 1 else nullcontext()
 
 
 def run_all[Key: Hashable, Result](tasks: Tasks[Key, Result], label: str) -> Iterator[tuple[Key, Result]]:

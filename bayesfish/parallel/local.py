@@ -10,9 +10,9 @@ import warnings
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from importlib import import_module
-from multiprocessing import Pipe
+from multiprocessing import Pipe, resource_tracker
 from typing import Any
 
 from bayesfish.common.console import log
@@ -43,6 +43,17 @@ class _Pool:
             env=_ONE_THREAD | _KEEP_MEMORY,
         )
 
+    def submit(self, *call: Any) -> Any:
+        """Workers start here. They inherit a block on Ctrl-C, lest it end their imports with a traceback."""
+        if sys.platform == "win32":
+            return self.executor.submit(*call)
+        resource_tracker.ensure_running()  # whose own start would lift the block
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            return self.executor.submit(*call)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
     def stop(self) -> None:
         self.executor.shutdown(kill_workers=True)
         self.lifeline[1].close()
@@ -63,12 +74,18 @@ def is_running() -> bool:
     return bool(_idle)
 
 
-def start(size: int, modules: Sequence[str]) -> None:
-    """Have workers import these `modules` in the background, ready for work that is to come."""
+@contextmanager
+def starting(size: int, modules: Sequence[str]) -> Iterator[None]:
+    """Have workers import these `modules` in the background. They are stopped if the block fails."""
     if not _idle:
         _idle.append(pool := _Pool(min(size, _MOST_ON_WINDOWS)))
         for _ in range(pool.size):
-            pool.executor.submit(_import, modules)
+            pool.submit(_import, modules)
+    try:
+        yield
+    except BaseException:
+        _stop_idle()  # or a refusal would wait for the imports
+        raise
 
 
 def _import(modules: Sequence[str]) -> None:
@@ -138,7 +155,7 @@ def _borrow(size: int) -> _Pool:
 
 def _submit(pool: _Pool, task: Any) -> Future[bytes]:
     try:
-        future: Future[bytes] = pool.executor.submit(perform, *serialise(task))
+        future: Future[bytes] = pool.submit(perform, *serialise(task))
     except BrokenExecutor as error:  # a worker died while idle
         future = Future()
         future.set_exception(error)

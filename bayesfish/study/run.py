@@ -10,7 +10,7 @@ from bayesfish.common import limits
 from bayesfish.common.console import log
 from bayesfish.common.files import file_stem, user_path
 from bayesfish.common.options import tails
-from bayesfish.parallel.executor import expect
+from bayesfish.parallel.executor import expecting
 from bayesfish.results.notes import Kind, as_notes, of_kind
 from bayesfish.study import load
 from bayesfish.study.dry_run import DryRun, may_have_misspelt_risk
@@ -129,10 +129,10 @@ def perform(
         for name in names:
             folder.table(name, kind)
     fitting = Fitting(valid, folder)
-    if len(fitting.done) < (fits := sum(len(job.tables) for job in valid.jobs.values())):
-        expect(max(fits, _LEAST_WORKERS), _FOR_WORKERS)
-    DryRun(valid, fitting.done, mistakes).run()
-    mistakes.refuse_if_any()
+    fits = sum(len(job.tables) for job in valid.jobs.values())
+    with expecting(max(fits, _LEAST_WORKERS) if len(fitting.done) < fits else 0, _FOR_WORKERS):
+        DryRun(valid, fitting.done, mistakes).run()
+        mistakes.refuse_if_any()
     fitting.announce()
     finished = fitting.finish()
 

@@ -179,6 +179,26 @@ def test_a_script_needs_no_main_guard_and_its_workers_die_with_it(tmp_path):
     assert all(gone(int(pid)) for pid in pids)
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs process groups")
+def test_workers_that_are_still_starting_end_in_silence_at_ctrl_c():
+    script = """
+import os, signal, time
+from bayesfish.parallel import executor, local
+try:
+    with executor.workers(2), executor.expecting(2, ["pymc"]):
+        assert local.is_running()
+        time.sleep(0.1)
+        os.killpg(0, signal.SIGINT)
+        time.sleep(30)
+except KeyboardInterrupt:
+    print(local.is_running())
+"""
+    ran = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, start_new_session=True
+    )
+    assert (ran.stdout, ran.stderr) == ("False\n", "")
+
+
 @pytest.mark.slow
 def test_workers_that_are_left_waiting_end_in_silence():
     script = (
