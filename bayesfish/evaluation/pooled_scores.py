@@ -106,8 +106,10 @@ def by_whole_group(fit: Fit | Fits, places: Places, refits: int, seed: int) -> S
             scores.warnings.append(f"{text}, which flatters this score")
     scores.loo, shapes = criteria.psis_loo(terms, 1.0)
     high = [int(n) for n in np.argsort(-shapes) if shapes[n] > criteria.highest_pareto_k(terms.shape[1])]
-    doubtful, scores.pareto_k, scores.refits = high[refits:], float(shapes.max()), len(high[:refits])
-    for n in high[:refits]:
+    # Without pooling a refit is cheap, so it is made wherever the weights may have no finite variance.
+    wanted = [int(n) for n in np.argsort(-shapes) if n in high or (isinstance(fit, Fit) and shapes[n] > 0.5)]
+    doubtful, scores.pareto_k, scores.refits = high[refits:], float(shapes.max()), len(wanted[:refits])
+    for n in wanted[:refits]:
         scores.loo[n], converged = exact(n)
         doubtful += [] if converged else [n]
     scores.effective_parameters = float(criteria.log_mean_exp(terms).sum() - scores.loo.sum())
