@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesfish.common.errors import InputError
+from bayesfish.common.formatting import format_probability, listing
 from bayesfish.fitting.result import Fit
 from bayesfish.tables.table import Table
 
@@ -78,6 +79,10 @@ class Basis:
         weights = {name: self.weights[name] for name in self.fits}
         starts = {name: self.starts.get(name, {}) for name in self.fits}
         return {"fit": dict(self.fits), "weights": weights, "start": starts, "seed": self.seed}
+
+    def shares(self) -> str:
+        """The hypotheses that have weight, each with its share, in words."""
+        return listing((f"{name} ({format_probability(self.share(name))})" for name in self.weighted), 6)
 
     def share(self, name: str) -> float:
         return self.weights[name] / sum(self.weights[other] for other in self.fits)

@@ -44,11 +44,14 @@ def fit_advice(basis: Basis) -> Advice:
     return Advice(
         sentence,
         goal=" ".join(note for note in fit.table.notes if note.subject == ASSUMED),
-        reasons=[f"That is under the leading hypothesis, {leader}.", *reasons] if reasons else [],
+        reasons=[f"The estimates are those of the leading hypothesis, {leader}.", *reasons]
+        if reasons
+        else [],
         status=rest[:_MOST_LINES],
         options=pd.DataFrame(
             rows, columns=["Quantity", "Value" if basis.certain else "Median (95% interval)"]
         ),
+        basis=f"The hypotheses are not averaged. Their weights are {basis.shares()}." if rivals else "",
         chart=_first(fit.model.charts(fit.table, fit.draws, fit.replicates)),
     )
 

@@ -80,7 +80,8 @@ def limit_advice(basis: Basis, results: Results, others: Mapping[str, Results], 
     limit, likely = amount(limits[best], unit, 4), bool(odds.max() >= 0.5)
     if not likely:
         sentence = f"No {noun} is likely to meet the goal"
-        sentence += f"; the best is {limit}, at {format_probability(odds.max())}." if odds.any() else "."
+        chance = format_probability(odds.max())
+        sentence += f"; the best, {limit}, has a probability of {chance}." if odds.any() else "."
     elif not today:
         sentence = f"Set a {noun} of {limit}; there is none today."
     elif limits[best] == today:

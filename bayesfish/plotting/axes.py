@@ -22,10 +22,10 @@ def are_names(values: ArrayLike) -> bool:
     return array.dtype.kind in "USO" and any(isinstance(value, str | bytes) for value in array.flat)
 
 
-def tick(value: float) -> str:
+def tick(value: float, full_below: float = 1e7) -> str:
     """A tick's number in full, or with a power of ten where that would be long."""
-    if value == 0 or 1e-4 <= abs(value) < 1e7:
-        return f"{value:,.8g}".replace("-", "\N{MINUS SIGN}")
+    if value == 0 or 1e-4 <= abs(value) < full_below:
+        return f"{value:,.9g}".replace("-", "\N{MINUS SIGN}")
     mantissa, _, power = f"{value:.5e}".partition("e")
     factor = "" if float(mantissa) == 1 else f"{tick(float(mantissa))}\N{MULTIPLICATION SIGN}"
     return f"{factor}10{str(int(power)).translate(_RAISED)}"
@@ -112,9 +112,11 @@ class Scale:
             axis.set_ticks(range(0, len(self.names), step), labels)
             return labels
 
+        full_below = 1e9 if max(-low, high) < 1e9 else 1e4  # so that one axis does not mix the two ways
+
         def write(value: float, position: object = None) -> str:
             value = 0.0 if not self.log and abs(value) < 1e-9 * (high - low) else float(value)
-            return f"{value:.0f}" if self.in_years and not self.log else tick(value)
+            return f"{value:.0f}" if self.in_years and not self.log else tick(value, full_below)
 
         locator: LogLocator | MaxNLocator
         for most in range(6, 1, -1):

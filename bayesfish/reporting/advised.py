@@ -134,7 +134,8 @@ class _Stock:
         rivals = [name for name in self.used if name in self.contents.hypotheses]
         warnings = cautions.merged(self.warnings | {"": [*self.warnings[""], *shared]}, rivals)
         caveats = " The study's own caveats are under Background." * bool(self.contents.notes)
-        advice = replace(self.advice, warnings=warnings, basis=f"{self._source()}{caveats}".strip())
+        source = self.advice.basis or self._source()
+        advice = replace(self.advice, warnings=warnings, basis=f"{source}{caveats}".strip())
         return _alarmed(advice, self.order, [label(name, self.group) for name in self.used])
 
     def _ranking(self, name: str) -> tuple[Ranking | None, pd.DataFrame]:
@@ -266,15 +267,12 @@ class _Stock:
     def _source(self) -> str:
         basis = self.basis
         if len(basis.weighted) > 1:
-            shares = listing(
-                (f"{name} ({format_probability(basis.share(name))})" for name in basis.weighted), 6
-            )
-            return f"The hypotheses are averaged, with these weights: {shares}."
+            return f"The hypotheses are averaged, with these weights: {basis.shares()}."
         if len(self.contents.hypotheses) == 1:
             return ""
         (name,) = basis.weighted
         description = " ".join(self.order.fitted[name].description.split())
-        return f"This rests on the hypothesis {name}. {description}".strip()
+        return f"This rests on the hypothesis “{name}”. {description}".strip()
 
     def _doubts(self) -> Iterator[str]:
         """About the basis as a whole."""

@@ -106,7 +106,7 @@ def test_a_stamp_is_on_every_panel(gallery):
 
 def test_years_are_whole_and_large_numbers_are_in_full(gallery):
     assert ticks(gallery.axes[0].xaxis) == ["2007", "2008", "2009", "2010"]
-    assert "10⁸" in ticks(gallery.axes[0].yaxis)
+    assert "100,000,000" in ticks(gallery.axes[0].yaxis)
     assert ticks(drawn(Panel("Year", "Index", [Points([2007.4, 2007.8], [1, 2])])).axes[0].xaxis) == [
         "2007",
         "2008",

@@ -171,3 +171,9 @@ def test_the_first_page_prints_on_one_sheet(cases, published, paper, chromium, t
     assert float(re.search(rb"/MediaBox \[0 0 \S+ (\S+)\]", printed)[1]) == pytest.approx(
         842 if paper == "A4" else 792, abs=1
     )
+
+
+def test_the_estimates_of_the_leader_are_not_called_an_average():
+    fits = {name: bf.fit(bf.Weight(priors={"a": 1e-5, "b": b})) for name, b in (("cube", 3), ("plump", 3.2))}
+    advice = advised(ranked(fits, [0.7, 0.3]))
+    assert advice.basis == "The hypotheses are not averaged. Their weights are cube (70%) and plump (30%)."

@@ -90,11 +90,11 @@ def patterns(fit: Fit, refits: Refits, rng: np.random.Generator) -> Evidence:
         return [skipped("runs", why), skipped("autocorrelation", why)]
     residuals = _Residuals.of(*_quantile_residuals(fit, refits, seen, rng), follows, rng)
     seen["residual"] = residuals.values
-    where = "through time" if in_time else "along the curve"
+    where = "through time" if in_time else "along the fitted values"
     cause = (
         "The model may be missing a change, as in catchability or productivity; if so, it is too sure."
         if in_time
-        else "The curve has the wrong shape for these data; try another."
+        else "The model misses a pattern in these data; try another curve or hypothesis."
     )
     strength = f"(correlation {_autocorrelation(residuals.values, follows):.2f})"
     return [

@@ -16,6 +16,7 @@ from bayesfish.families.catch_curve.data import (
     all_counts,
     as_sampled,
     design_effects,
+    oldest_fish,
     tidy,
 )
 from bayesfish.families.catch_curve.layout import ROLES, catch_at_age
@@ -178,7 +179,12 @@ class CatchCurve(Regression):
         ]
 
     def charts(self, table: Table, draws: "xr.Dataset", replicates: "xr.Dataset") -> Sequence[Chart]:
+        oldest = oldest_fish(table)
+        empty = "" if oldest is None else f" It also fits the absence of fish older than {oldest:g}."
         table = as_sampled(table)
         charts = super().charts(table, draws, replicates)
         logged = bool(len(table) and all_counts(table).all())  # a log axis would hide a zero
-        return [replace(chart, panels=[replace(chart.panels[0], log_y=logged)]) for chart in charts]
+        return [
+            replace(chart, caption=chart.caption + empty, panels=[replace(chart.panels[0], log_y=logged)])
+            for chart in charts
+        ]

@@ -59,8 +59,8 @@ def findings(setup: Setup, draws: "xr.Dataset") -> list[Note]:
         lines.append(f"The capture probability at a visit is {estimate(draws['p'])}.")
     elif setup.confounded:
         lines.append(
-            "The last survival and the last capture probability cannot be told apart: only their product, "
-            "last_recapture, is known. So N is unknown at the last visit, as at the first."
+            "The population size is unknown at the first visit and at the last. A fish that was not seen at "
+            "the last visit may have died or been missed, and no later visit shows which."
         )
     else:
         lines.append("N is unknown at the first visit, where no marks could show the capture probability.")
@@ -85,10 +85,14 @@ def cautions(setup: Setup, draws: "xr.Dataset") -> list[Note]:
             "the priors. Try --set capture=constant or --set survival=constant."
         )
     if abs(z := transience(setup)) > 2.58:
+        cause = (
+            "Fish may be passing through, or survive less well when young or just tagged"
+            if z > 0
+            else "Survival may fall with age"
+        )
         doubts.append(
             f"Newly marked fish are seen again {'less' if z > 0 else 'more'} often than those marked before "
-            f"(test 3.SR, z = {z:.1f}). Fish may be passing through, or survive differently with age or "
-            "after tagging, so survival and N are biased and their intervals too narrow."
+            f"(test 3.SR, z = {z:.1f}). {cause}, so survival and N are biased and their intervals too narrow."
         )
     return [*map(warning, doubts)]
 
@@ -120,7 +124,7 @@ def charts(setup: Setup, draws: "xr.Dataset", replicates: "xr.Dataset") -> list[
 
     def panel(name: str, x: np.ndarray, label: str) -> Panel:
         values = np.broadcast_to(draws[name], (len(x), draws.sizes["draw"]))
-        return Panel(along, label, [Points.of_draws(x, values)])
+        return Panel(along, label, [Points.of_draws(x, values)], y_limits=None if name == "N" else (0, 1))
 
     panels = [
         panel("N", visits, "Population size (fish)"),

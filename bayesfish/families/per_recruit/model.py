@@ -148,7 +148,9 @@ class PerRecruit(Model):
         }
 
     def charts(self, table: Table, draws: "xr.Dataset", replicates: "xr.Dataset") -> Sequence["Chart"]:
-        usual = (self.analyses()[name](self, table, draws) for name in ("limits", "yield"))
+        # With no measure of spawning, the usual goal would be met by changing nothing.
+        analyses, goal = self.analyses(), None if self.setup(table).spawning else ""
+        usual = analyses["limits"](self, table, draws, goal=goal), analyses["yield"](self, table, draws)
         return [chart for analysis in usual for chart in analysis.charts]
 
     parameters = on_setup(parameters)

@@ -65,10 +65,12 @@ def rate_in_words(name: str, draws: ArrayLike) -> str:
 def findings(setup: Setup, draws: "xr.Dataset") -> list[Note]:
     stock = Stock(setup, draws)
     limit = f"a minimum of {stock.in_length(setup.min_length)}" if setup.min_length else "no minimum length"
+    unit, scale = ("", " in relative units") if setup.weight_unit == "relative" else (setup.weight_unit, "")
+    # An age that nobody gave is only where the sum stops, and can be far past any real fish's.
+    end = "for life" if setup.age_range[1] is None else f"to {stock.ages[-1]}"
     lines = [
-        f"With {limit} and an instantaneous F of {estimate(stock.F)}, yield is "
-        f"{estimate(draws['yield'], setup.weight_unit)} {stock.basis}, followed from age {stock.ages[0]} to "
-        f"{stock.ages[-1]}."
+        f"With {limit} and an instantaneous F of {estimate(stock.F)}, yield{scale} is "
+        f"{estimate(draws['yield'], unit)} {stock.basis}, followed from age {stock.ages[0]} {end}."
     ]
     if stock.spawning:
         lines.append(

@@ -148,6 +148,14 @@ def test_fish_that_pass_through_are_noticed():
     assert abs(plain) < 2.58 < mixed
 
 
+@pytest.mark.parametrize("z", [4.0, -4.0])
+def test_passing_fish_are_blamed_only_if_new_marks_are_seen_less(z, monkeypatch):
+    monkeypatch.setattr(results, "transience", lambda setup: z)
+    frame, _ = lake(np.random.default_rng(5), [1, 2, 3, 4, 5])
+    (doubt,) = results.cautions(CONSTANT.setup(CONSTANT.read(frame)), None)
+    assert ("passing through" in doubt) == (z > 0)
+
+
 def test_a_closed_model_warns_of_open_histories_and_names_the_cure():
     frame, _ = lake(np.random.default_rng(6), [1, 2, 3, 4, 5])
     tag, visit = np.nonzero(frame.to_numpy())

@@ -63,3 +63,17 @@ def test_a_spawning_ratio_that_no_fishing_reaches_is_explained():
 def test_a_weight_of_recruits_that_have_no_length_is_refused():
     with pytest.raises(bf.InputError, match="raise first_age"):
         bf.fit(bf.PerRecruit(first_age=0, recruit_weight=1000, priors=LIFE))
+
+
+def test_a_change_from_next_to_no_yield_stays_on_the_scale():
+    """Where M is high, few fish reach today's limit, so a lower one multiplies the yield many times."""
+    life = {name: value for name, value in LIFE.items() if name not in ("L50", "L95")}
+    model = bf.PerRecruit(min_length=400, priors=life | {"M": "LogNormal(median=0.3, sigma=0.8)"})
+    fit = bf.fit(model, draws=100)
+    (chart,) = bf.analyse(fit, "limits").charts
+    changes = chart.panels[-2]
+    assert chart.title == "Yield against the size limit" and "too wide to draw" in changes.title
+    assert [mark.label for mark in changes.marks[:3]] == ["Yield", "", "Stock"]
+    assert np.isnan(changes.marks[0].draws[0]).all() and not np.isnan(changes.marks[0].draws[-1]).any()
+    assert "goal" not in model.charts(fit.table, fit.draws, fit.replicates)[0].caption
+    assert fit.findings()[0].endswith("from age 1 for life.")
