@@ -166,7 +166,8 @@ def _unlike_units(basis: Basis) -> list[Note]:
         "The data do not say that spawners and recruits are in one unit, and a goal means nothing otherwise."
     )
     cure = (
-        "Give stock_per_recruit, the spawning stock that one recruit becomes if unfished: 1 for adult salmon."
+        "Give stock_per_recruit, the spawning stock that one recruit becomes if unfished. For adult "
+        "salmon that is --prior stock_per_recruit=1."
     )
     return [warning(f"{text} {cure}")]
 

@@ -43,6 +43,14 @@ def cautions(setup: Setup, draws: "xr.Dataset", ages: tuple[float, float | None]
                 f"The counts vary {ratio:.1f} times as much as Poisson error allows, so the interval "
                 "of Z is too narrow. Use error=negative-binomial."
             )
+    elif not doubts and np.ptp(Z := draws["Z"].to_numpy()) > 0:
+        plain = _poisson_slope(ages_used(setup.table), np.average(age, weights=count))
+        if not 0.025 < np.mean(plain > Z) < 0.975:
+            doubts.append(
+                f"Giving every fish the same weight, as Chapman and Robson do, puts Z at {plain:.2f}, which "
+                "is outside the 95% interval here. So Z depends on the method or the prior by more than its "
+                "interval shows. Look at the curve, and try other ages with --set ages=FIRST-LAST."
+            )
     return [warning(text, "Z") for text in doubts]
 
 

@@ -190,3 +190,14 @@ def test_a_fit_of_format_1_still_knows_its_oldest_fish():
         {"family": "catch-curve", "table": {"notes": [saved]}, "failures": [], "cautions": []}, 1
     )["table"]["notes"]
     assert note["subject"] == table.notes[-1].subject == "oldest_age[7]"
+
+
+def test_an_interval_that_leaves_out_chapman_and_robsons_estimate_is_warned_of():
+    def warned(counts):
+        fit = bf.fit(bf.CatchCurve(), pd.DataFrame({"age": np.repeat(np.arange(4, 4 + len(counts)), counts)}))
+        return [note for note in fit.warnings if "Chapman and Robson" in note]
+
+    level_then_gone = np.array([80, 40, 70, 50, 55, 3])  # made up
+    Z = np.log1p(1 / np.average(np.arange(6), weights=level_then_gone))
+    assert f"puts Z at {Z:.2f}," in warned(level_then_gone)[0]
+    assert not warned([120, 66, 45, 22, 15, 7, 5, 2, 1])
