@@ -52,7 +52,8 @@ class Replicator:
             for array, argument in zip(values, self._arguments or (), strict=True)
         ]
         drawn = np.full((len(points), each, *shape), np.nan)
-        if not op.ndim_supp and not any(op.ndims_params) and op.rng_fn.__module__.startswith(_BROADCASTING):
+        broadcasts = self.observed.broadcasts or op.rng_fn.__module__.startswith(_BROADCASTING)
+        if broadcasts and not op.ndim_supp and not any(op.ndims_params):
             spread = (np.expand_dims(a, tuple(range(1, len(size) + 3 - a.ndim))) for a in arrays)
             with suppress(ValueError):  # a draw from the priors can be too absurd to simulate
                 return np.moveaxis(op.rng_fn(rng, *spread, drawn.shape).reshape(-1, *shape), 0, -1)

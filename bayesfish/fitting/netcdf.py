@@ -4,9 +4,9 @@ import hashlib
 import io
 import json
 import os
-import sys
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -26,27 +26,21 @@ type Nodes = dict[str, xr.Dataset]
 
 def write(path: str | os.PathLike[str], root: Nodes, members: Iterable[Nodes] = ()) -> None:
     """Write `root`, and under it any `members` as `group0`, `group1`, ..., one in memory at a time."""
-    with atomic(path) as scratch, _DeferringErrors(scratch, "w+") as file, _without_dask():
+    import h5netcdf
 
-        def append(nodes: Nodes, prefix: str) -> None:
-            nodes["/"].attrs |= {"bayesfish_format": FORMAT, "bayesfish_sha256": _digest(nodes)}
-            tree = xr.DataTree.from_dict(
-                {(prefix + name).rstrip("/") or "/": node for name, node in nodes.items()}
-            )
-            tree.to_netcdf(file, "a" if prefix else "w", engine="h5netcdf")
-            if file.error:
-                raise file.error
-
-        append(root, "")
-        for number, member in enumerate(members):
-            append(member, f"/group{number}")
-
-
-def _without_dask() -> AbstractContextManager[Any]:
-    """While a Dask client is open, xarray would send the open file to its scheduler, to name a lock."""
-    return (
-        sys.modules["dask"].config.set(scheduler="threads") if "distributed" in sys.modules else nullcontext()
-    )
+    wholes = chain([("", root)], ((f"/group{number}", member) for number, member in enumerate(members)))
+    with atomic(path) as scratch, _DeferringErrors(scratch, "w+") as file:
+        # It is opened once, since each opening goes through all that is in it.
+        with h5netcdf.File(file, "w") as content:
+            for prefix, nodes in wholes:
+                nodes["/"].attrs |= {"bayesfish_format": FORMAT, "bayesfish_sha256": _digest(nodes)}
+                for name, node in nodes.items():
+                    place = "/".join(filter(None, f"{prefix}/{name}".split("/")))
+                    node.dump_to_store(xr.backends.H5NetCDFStore(content, place or None, mode="a"))
+                if file.error:
+                    break
+        if file.error:
+            raise file.error
 
 
 def member(nodes: Nodes, number: int) -> Nodes:

@@ -33,6 +33,8 @@ class Observed:
     cells: pd.DataFrame
     measure: str
     layout: np.ndarray
+    broadcasts: bool = False
+    """Whether its own `random` function can draw for many points at once, as this package's all can."""
 
     @property
     def vectors(self) -> np.ndarray:
@@ -156,7 +158,8 @@ class Graph:
             values = cells["value"].to_numpy()[layout]
             variable = distribution(f"observed_{role}", *arguments, **named, observed=values, dims=dims)
             measure = measure or ("density" if variable.dtype.startswith("float") else "count")
-            self.observed[role] = Observed(variable, cells, measure, layout)
+            ours = str(getattr(named.get("random"), "__module__", "")).startswith("bayesfish.")
+            self.observed[role] = Observed(variable, cells, measure, layout, ours)
 
     def unscored(self) -> list[str]:
         """The names of the variables that were given data without `observe` or `require`."""
