@@ -196,7 +196,8 @@ class Queries:
         """Fill in the `forecasts`, `searches` and `analyses`. They are one batch, so that no worker waits."""
         study, batch = self.study, dict[tuple[str, str, FitKey], Callable[[], Any]]()
         if asked := study.forecasting:
-            options = asked.model_dump(include={"years", "draws"}) | {"grid_draws": asked.draws or GRID_DRAWS}
+            options = asked.model_dump(include={"years", "draws"})
+            options["grid_draws"] = asked.draws or GRID_DRAWS
             for key, subject in self._subjects(asked):
                 run = partial(forecast, **vars(subject), **options, seed=self.seed)
                 batch["forecast", "", key] = partial(_project, run, asked, self.interval, warn=not batch)

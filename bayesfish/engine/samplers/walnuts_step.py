@@ -37,7 +37,7 @@ _chain_at = pointer_of(numba.from_dtype(CHAIN))
 @native
 def _uniform(chain: Any, number: int) -> float:
     """A draw has three random numbers for each doubling, and a last one for the step."""
-    return reals(chain.uniforms)[chain.draw * (3 * chain.depth + 1) + number]  # type: ignore[no-any-return]
+    return reals(chain.uniforms)[chain.draw * (3 * chain.depth + 1) + number]
 
 
 @native
