@@ -61,15 +61,22 @@ def apart(one: Sample, other: Sample) -> bool:
     )
 
 
+def by_place(chains: Sequence[Sample]) -> list[list[Sample]]:
+    """The chains in each separate place. The tightest come first, as a wide one may have seen two."""
+    places: list[list[Sample]] = []
+    for chain in sorted(chains, key=lambda chain: _outline(chain).log_width):
+        if own := next((place for place in places if not apart(chain, place[0])), None):
+            own.append(chain)
+        else:
+            places.append([chain])
+    return places
+
+
 def _outlines(chains: Sequence[Sample]) -> list[_Normal]:
-    """One for each separate place. The tightest chains come first, as a wide one may have seen two."""
+    """One for each separate place."""
     if min(map(len, chains)) < 20:  # too short to tell
         return []
-    firsts: list[Sample] = []
-    for chain in sorted(chains, key=lambda chain: _outline(chain).log_width):
-        if all(apart(chain, first) for first in firsts):
-            firsts.append(chain)
-    outlines = [_outline(first) for first in firsts]
+    outlines = [_outline(place[0]) for place in by_place(chains)]
     if len(outlines) == 1:
         return outlines
     draws = Sample.joined(chains)

@@ -11,7 +11,7 @@ from bayesfish.engine.autodiff.tape import Program
 from bayesfish.engine.density import Density
 from bayesfish.engine.samplers import nuts, walnuts
 from bayesfish.engine.samplers.mode_search import Fenced, other_maxima
-from bayesfish.engine.samplers.modes import Peaks, apart
+from bayesfish.engine.samplers.modes import Peaks, apart, by_place
 from bayesfish.engine.samplers.nuts import Effort, Trace
 from bayesfish.engine.samplers.reparameterise import Reparameterisation, Sample
 from bayesfish.model.parameters import draw_from
@@ -69,6 +69,10 @@ class Route:
         starts = points[np.resize(usable[np.argsort(-values[usable])], 4)]
         trace = nuts.run_chains(function, starts, _FINDING, rng, "Finding the posterior")
         chains, strays, care, steps = self._mapped(*self._highest(trace, reparam), rng)
+        if len(places := by_place(chains)) > 1:
+            # One change of variables suits none of them, and a poorly explored peak weighs too little.
+            mapped, _, cares, each = zip(*(self._mapped(place, [], rng) for place in places), strict=True)
+            chains, care, steps = [chain for own in mapped for chain in own], max(cares), max(each)
         if density.size > _MOST_SEARCHED:
             return Pilot(self.peaks_among(chains, rng), care, steps)
         (rng,) = rng.spawn(1)  # so that a search that finds nothing changes no draw
