@@ -85,8 +85,11 @@ class Queries:
             sources = {name: fit.settings["fingerprint"] for name, fit in rivals.items()}
             tasks[key] = Task(fingerprint("compare", sources, options), partial(compare, rivals, **options))
         doing = "Ranking" if any(len(rivals) > 1 for rivals in self.rivals.values()) else "Checking"
-        for key, outcome in self._recall_or_run(tasks, doing).items():
-            if isinstance(outcome, Results):
+        outcomes = {}
+        for batch in _batches(tasks, {key: len(rivals) for key, rivals in self.rivals.items()}):
+            outcomes |= self._recall_or_run(batch, doing)
+        for key in tasks:
+            if isinstance(outcome := outcomes[key], Results):
                 self.rankings[key] = outcome
             elif len(self.rivals[key]) > 1:
                 cure = 'In a study, set a hypothesis apart with rank = false or ranking = "NAME".'
@@ -193,18 +196,21 @@ class Queries:
             yield key, Subject(self.fits[key], jobs[key[0]].start)
 
     def answer(self) -> None:
-        """Fill in the `forecasts`, `searches` and `analyses`. They are one batch, so that no worker waits."""
+        """Fill in the `forecasts`, `searches` and `analyses`. They go together, so that no worker waits."""
         study, batch = self.study, dict[tuple[str, str, FitKey], Callable[[], Any]]()
+        fits = {}  # how many each task needs
         if asked := study.forecasting:
             options = asked.model_dump(include={"years", "draws"})
             options["grid_draws"] = asked.draws or GRID_DRAWS
             for key, subject in self._subjects(asked):
                 run = partial(forecast, **vars(subject), **options, seed=self.seed)
                 batch["forecast", "", key] = partial(_project, run, asked, self.interval, warn=not batch)
+                fits["forecast", "", key] = len(subject.weights or ())
         for name, sought in study.searches.items():
             options = sought.terms | {"draws": sought.draws, "seed": self.seed}
             for key, subject in self._subjects(sought):
                 batch["search", name, key] = partial(_silently, search, **vars(subject), **options)
+                fits["search", name, key] = len(subject.weights or ())
         for name, named in study.analyses.items():
             options = (named.model_extra or {}) | {"interval": self.interval, "seed": self.seed}
             for key in self._chosen(named):
@@ -213,11 +219,14 @@ class Queries:
                 )
         for kind in dict.fromkeys(kind for kind, _, _ in batch):
             self._announce(_DOING[kind])
-        results, refused = attempt_all(batch, "Answering", self._kept)
-        for (kind, name, key), why in refused.items():
-            self._omit(f"No {kind} {name}".strip(), key, why)
-        for (kind, name, key), result in results.items():
-            if kind == "forecast":
+        results: dict[tuple[str, str, FitKey], Any] = {}
+        for some in _batches(batch, fits):
+            done, refused = attempt_all(some, "Answering", self._kept)
+            results |= done | {task: InputError(why) for task, why in refused.items()}
+        for kind, name, key in batch:
+            if isinstance(result := results[kind, name, key], InputError):
+                self._omit(f"No {kind} {name}".strip(), key, result)
+            elif kind == "forecast":
                 self.forecasts[key], omitted = result
                 for what, why in omitted:
                     self._omit(what, key, why)
@@ -246,6 +255,12 @@ class Queries:
         made = self.store.run(tasks, doing, lambda left: self._announce(doing) if left else None)
         outcomes = {key: self._kept(outcome) for key, outcome in made}
         return {key: outcomes[key] for key in tasks}
+
+
+def _batches[Key, Work](tasks: Mapping[Key, Work], fits: Mapping[Key, int]) -> Iterator[dict[Key, Work]]:
+    """A task that needs many `fits` goes alone, and so stays in this process: a worker would hold all."""
+    yield from ({key: work} for key, work in tasks.items() if fits.get(key, 0) > FEW)
+    yield {key: work for key, work in tasks.items() if fits.get(key, 0) <= FEW}
 
 
 def _silently(verb: Callable[..., Results], /, *arguments: Any, **options: Any) -> Results:
