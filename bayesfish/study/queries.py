@@ -85,7 +85,7 @@ class Queries:
             sources = {name: fit.settings["fingerprint"] for name, fit in rivals.items()}
             tasks[key] = Task(fingerprint("compare", sources, options), partial(compare, rivals, **options))
         doing = "Ranking" if any(len(rivals) > 1 for rivals in self.rivals.values()) else "Checking"
-        outcomes = {}
+        outcomes: dict[FitKey, Results | InputError] = {}
         for batch in _batches(tasks, {key: len(rivals) for key, rivals in self.rivals.items()}):
             outcomes |= self._recall_or_run(batch, doing)
         for key in tasks:
