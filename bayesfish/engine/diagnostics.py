@@ -43,8 +43,7 @@ def _normal_scores(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     flat = draws.reshape(len(draws), -1).astype(float, copy=False)
     size, (bulk, tail) = flat.shape[1], np.empty((2, *flat.shape))
     for row, values in enumerate(flat):
-        order = _order(values)
-        ordered = values[order]
+        order, ordered = _sorted(values)
         bulk[row][order] = _in_order(ordered)
         distances = np.abs(ordered - (ordered[(size - 1) // 2] + ordered[size // 2]) / 2)
         nearest = distances.argsort(kind="stable")  # which is quick, as they fall and then rise
@@ -52,14 +51,17 @@ def _normal_scores(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return bulk.reshape(draws.shape), tail.reshape(draws.shape)
 
 
-def _order(values: np.ndarray) -> np.ndarray:
-    """`argsort` in a third of the time: the values are sorted with their places in their last few bits."""
+def _sorted(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`argsort`, and the values in that order. For speed, each is sorted with its place in its last bits."""
     last_bits = (1 << len(values).bit_length()) - 1
     keys = (values.view(np.int64) & ~last_bits) | np.arange(len(values))
     keys.view(np.float64).sort()
     order = keys & last_bits
-    ordered = values[order]  # out of order only if some differ in no other bits
-    return values.argsort() if (ordered[1:] < ordered[:-1]).any() else np.asarray(order)
+    ordered = values[order]
+    if (ordered[1:] < ordered[:-1]).any():  # some differ in no other bits
+        order = values.argsort()
+        ordered = values[order]
+    return order, ordered
 
 
 def _in_order(ordered: np.ndarray) -> np.ndarray:

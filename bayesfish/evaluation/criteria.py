@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+FINITE_VARIANCE = 0.5  # the Pareto k up to which importance weights have one
+
 
 def aicc(log_likelihood: float, k: int, n: int) -> float:
     """AICc of a maximum log likelihood with k parameters and n observations; NaN unless n exceeds k + 1."""

@@ -107,7 +107,8 @@ def by_whole_group(fit: Fit | Fits, places: Places, refits: int, seed: int) -> S
     scores.loo, shapes = criteria.psis_loo(terms, 1.0)
     high = [int(n) for n in np.argsort(-shapes) if shapes[n] > criteria.highest_pareto_k(terms.shape[1])]
     # Without pooling a refit is cheap, so it is made wherever the weights may have no finite variance.
-    wanted = [int(n) for n in np.argsort(-shapes) if n in high or (isinstance(fit, Fit) and shapes[n] > 0.5)]
+    limit = criteria.FINITE_VARIANCE if isinstance(fit, Fit) else np.inf
+    wanted = [int(n) for n in np.argsort(-shapes) if n in high or shapes[n] > limit]
     doubtful, scores.pareto_k, scores.refits = high[refits:], float(shapes.max()), len(wanted[:refits])
     for n in wanted[:refits]:
         scores.loo[n], converged = exact(n)

@@ -18,8 +18,6 @@ from bayesfish.fitting.options import Sampling
 from bayesfish.fitting.result import Fit
 from bayesfish.priors.parse import Fixed
 
-_FINITE_VARIANCE = 0.5  # the Pareto k up to which importance weights have one
-
 
 @dataclass
 class Scores:
@@ -124,7 +122,7 @@ def _leave_one_out(fit: Fit, scores: Scores, refitter: Refits, budget: int) -> N
     high = [int(n) for n in np.argsort(-shapes) if shapes[n] > criteria.highest_pareto_k(terms.shape[1])]
     scores.loo, scores.waic, scores.pareto_k = loo, criteria.waic(terms), float(shapes.max())
     # Where many years fail, as when each pins a state of its own, those that just pass are biased too.
-    near = [int(n) for n in np.argsort(-shapes) if shapes[n] > _FINITE_VARIANCE and n not in high]
+    near = [int(n) for n in np.argsort(-shapes) if shapes[n] > criteria.FINITE_VARIANCE and n not in high]
     wanted = high + near * (len(high) >= len(labels) / 4)
     if scores.tied or scores.behind:
         scores.spared, wanted, high = len(high), [], []

@@ -24,9 +24,7 @@ if TYPE_CHECKING:
 
 TABLES = ("summary", "compare", "checks", "forecast", "risk", "decisions", "support")
 _IN_FULL = 3  # of the warnings, which come gravest first; the others lose their cures, which the report has
-_LEAST_WORKERS = (
-    4  # if there are the cores, since even one fit has checks, forecasts and figures to share out
-)
+_LEAST_WORKERS = 4  # if there are the cores: even one fit has checks, forecasts and figures to share out
 _FOR_WORKERS = "bayesfish.fitting.fit", "bayesfish.model.graph", "bayesfish.engine.autodiff.trace"
 
 
